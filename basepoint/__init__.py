@@ -1,0 +1,1 @@
+"""Settlement for New York's wholesale power market."""

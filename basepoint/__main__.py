@@ -1,0 +1,3 @@
+from basepoint.cli import main
+
+main()

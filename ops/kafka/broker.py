@@ -1,0 +1,113 @@
+"""Runs one Apache Kafka node on loopback, from its Maven jars. Needs Java 17 and Maven, and no Python package."""
+
+import argparse
+import base64
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+JARS = HERE / "target" / "jars"
+START_SECONDS = 120
+
+
+def fetch_jars() -> None:
+    pom = HERE / "pom.xml"
+    done = JARS / "pom.xml"
+    if done.exists() and done.read_bytes() == pom.read_bytes():
+        return
+    print("Fetching Kafka's jars with Maven", file=sys.stderr)
+    shutil.rmtree(JARS, ignore_errors=True)
+    command = ["mvn", "-q", "-B", "-f", str(pom), "dependency:copy-dependencies", f"-DoutputDirectory={JARS}"]
+    subprocess.run(command, check=True, stdout=sys.stderr)
+    shutil.copy(pom, done)
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def write_settings(folder: Path, port: int, overrides: list[str]) -> Path:
+    controller = f"127.0.0.1:{free_port()}"
+    settings = {
+        "process.roles": "broker,controller",
+        "node.id": "1",
+        "controller.quorum.voters": f"1@{controller}",
+        "controller.listener.names": "CONTROLLER",
+        "listeners": f"CLIENT://127.0.0.1:{port},CONTROLLER://{controller}",
+        "inter.broker.listener.name": "CLIENT",
+        "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+        "log.dirs": (folder / "log").as_posix(),
+        "auto.create.topics.enable": "false",
+        "offsets.topic.replication.factor": "1",
+        "offsets.topic.num.partitions": "1",
+        "transaction.state.log.replication.factor": "1",
+        "transaction.state.log.min.isr": "1",
+        "transaction.state.log.num.partitions": "1",
+        "group.initial.rebalance.delay.ms": "0",
+        # A node that was killed cannot register again until its old session has run out.
+        "broker.session.timeout.ms": "4000",
+        "broker.heartbeat.interval.ms": "500",
+    } | dict(override.split("=", 1) for override in overrides)
+    path = folder / "server.properties"
+    path.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+    return path
+
+
+def run(folder: Path, port: int, overrides: list[str]) -> int:
+    java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-cp", f"{JARS}{os.sep}*"]
+    settings = write_settings(folder, port, overrides)
+    log_path = folder / "broker.log"
+    with log_path.open("ab") as log:
+        if not (folder / "log" / "meta.properties").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={settings}"]
+            subprocess.run([*java, *storage], check=True, stdout=log)
+        node = subprocess.Popen([*java, "kafka.Kafka", str(settings)], stdout=log, stderr=log)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: node.terminate())
+    deadline = time.monotonic() + START_SECONDS
+    while not listening(port):
+        if node.poll() is not None or time.monotonic() > deadline:
+            node.kill()
+            sys.exit("Kafka did not start. Its log ends:\n" + "\n".join(log_path.read_text().splitlines()[-20:]))
+        time.sleep(0.1)
+    print(f"Kafka is listening on 127.0.0.1:{port}, with its data in {folder}", flush=True)
+    status = node.wait()
+    return 0 if status == 128 + signal.SIGTERM else status
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--port", type=int, default=9092)
+    parser.add_argument("--data", type=Path, help="keep the topics in this folder (default: delete them on exit)")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a broker setting")
+    options = parser.parse_args()
+    if missing := [tool for tool in ("java", "mvn") if not shutil.which(tool)]:
+        sys.exit(f"Kafka needs Java 17 and Maven; not on PATH: {', '.join(missing)}")
+    if listening(options.port):
+        sys.exit(f"Port {options.port} is in use. Choose another with --port.")
+    fetch_jars()
+    if options.data:
+        options.data.mkdir(parents=True, exist_ok=True)
+        return run(options.data.resolve(), options.port, options.set)
+    with tempfile.TemporaryDirectory(prefix="kafka-") as folder:
+        return run(Path(folder), options.port, options.set)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

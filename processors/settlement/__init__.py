@@ -1,0 +1,1 @@
+"""Samples to interval values, the settlement rules, and the book that applies them."""

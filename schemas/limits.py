@@ -1,0 +1,13 @@
+"""Bounds on input, far above real use. They keep one bad value from exhausting memory or overflowing an amount."""
+
+MAX_MW = 1_000_000
+MAX_PRICE = 1_000_000
+MAX_NAME_LENGTH = 200
+MAX_BID_STEPS = 11
+MAX_SAMPLE_SECONDS = 86_400
+MAX_SAMPLES_IN_MESSAGE = 20_000
+MAX_MESSAGE_BYTES = 512 * 1024
+MAX_MESSAGE_SPAN_SECONDS = 31 * 86_400
+MAX_INTERVAL_SECONDS = 900
+FIRST_YEAR = 1999
+LAST_YEAR = 2099

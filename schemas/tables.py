@@ -1,0 +1,247 @@
+"""Input as columns: the one form in which files, Kafka and the simulator hand rows to the book."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from schemas.limits import MAX_BID_STEPS
+from schemas.market import RESERVE_PRODUCTS, BidMode, Status
+from schemas.market_time import ALWAYS, INTERVAL, hour_of
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    dtype: type[np.generic]
+    default: float | str | None = None
+    """None: the column must be given."""
+    text: bool = False
+    width: int = 0
+    """Above 0: each row holds this many values."""
+
+
+def text(default: str | None = None) -> Column:
+    return Column(np.int32, default, text=True)
+
+
+INSTANT = Column(np.int64)
+NUMBER = Column(np.float64)
+MW = Column(np.float64, 0.0)
+OPTIONAL = Column(np.float64, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A table's columns. A row's identity is its subject and its `time`: a later row with both replaces it."""
+
+    name: str
+    subject: str
+    columns: Mapping[str, Column]
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def define_layout(name: str, subject: str, /, **columns: Column) -> Layout:
+    """`sent` orders rows with one identity. Where it is equal, the row that was added last is the later."""
+    return Layout(name, subject, {subject: text(), "time": INSTANT, "sent": Column(np.int64, 0)} | columns)
+
+
+_SERVICES = {"regulation_mw": MW} | {f"reserve_{product}_mw": MW for product in RESERVE_PRODUCTS}
+_STEPS = Column(np.float64, np.nan, width=MAX_BID_STEPS)
+_SAMPLES = {"hold_ms": Column(np.int32), "mw": NUMBER}
+_LBMP = {"start": INSTANT, "ptid": text(""), "lbmp": NUMBER, "losses": MW, "congestion": MW}
+_ANCILLARY = {"start": INSTANT, "regulation_capacity": OPTIONAL, "regulation_movement": OPTIONAL} | {
+    f"reserve_{product}": OPTIONAL for product in RESERVE_PRODUCTS
+}
+
+RESOURCES = define_layout(
+    "resources",
+    "resource",
+    time=Column(np.int64, ALWAYS),
+    participant=text(),
+    kind=text(),
+    price_node=text(),
+    zone=text(""),
+    uol_mw=MW,
+    lol_mw=MW,
+    regulation_rate=OPTIONAL,
+    traits=text(""),
+    lse=text(""),
+)
+"""`time` is valid_from. `zone` is NYISO's name for it, and `traits` are joined by semicolons."""
+
+DAY_AHEAD = define_layout("day_ahead", "resource", energy_mw=MW, **_SERVICES)
+"""`time` is the hour's start."""
+
+BASE_POINTS = define_layout(
+    "base_points",
+    "resource",
+    base_point_mw=MW,
+    **_SERVICES,
+    status=text(Status.NORMAL.value),
+    bid_mode=text(BidMode.FLEXIBLE.value),
+    rtc_mw=MW,
+    movement_mw=OPTIONAL,
+    performance_index=OPTIONAL,
+)
+"""`time` is the interval's end."""
+
+BIDS = define_layout("bids", "resource", to_mw=_STEPS, price=_STEPS, reference_price=_STEPS)
+"""A row is a whole curve from the hour that starts at `time`: its steps in rising order, padded with NaN."""
+
+TELEMETRY = define_layout("telemetry", "resource", **_SAMPLES)
+AGC = define_layout("agc", "resource", **_SAMPLES)
+
+METER = define_layout("meter", "resource", mwh=NUMBER)
+"""`time` is the hour's start."""
+
+# In the four price tables `time` is the end of the interval or hour. Congestion has the tariff's sign, not the
+# posted one: LBMP = energy + losses + congestion.
+REAL_TIME_PRICES = define_layout("real_time_prices", "node", **_LBMP)
+DAY_AHEAD_PRICES = define_layout("day_ahead_prices", "node", **_LBMP)
+REAL_TIME_ANCILLARY = define_layout("real_time_ancillary", "zone", **_ANCILLARY)
+DAY_AHEAD_ANCILLARY = define_layout("day_ahead_ancillary", "zone", **_ANCILLARY)
+
+EVENTS = define_layout("events", "kind", end=INSTANT, zones=text(""))
+"""`time` is the start. `zones` are names joined by semicolons; empty is all."""
+
+PARAMETERS = define_layout("parameters", "name", value=text())
+"""`time` is the midnight from which `value`, as JSON, holds."""
+
+CLOCK = define_layout("clock", "source")
+"""The sender has nothing more for intervals that end by `time`."""
+
+
+class Names(list[str]):
+    """Texts, each with a number: its position. Text columns hold those numbers."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._codes: dict[str, int] = {}
+
+    def encode(self, texts: Sequence[str]) -> NDArray[np.int32]:
+        codes = self._codes
+        for new in [name for name in dict.fromkeys(texts) if name not in codes]:
+            codes[new] = len(self)
+            self.append(str(new))
+        return np.fromiter(map(codes.__getitem__, texts), np.int32, len(texts))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    layout: Layout
+    columns: Mapping[str, Array]
+    names: Sequence[str]
+    """What the numbers in text columns stand for."""
+
+    @classmethod
+    def of(cls, layout: Layout, /, **values: ArrayLike | Sequence[str]) -> Self:
+        """From plain values, with text as strings. A single value fills its column; an absent one is the default."""
+        names = Names()
+        columns = {}
+        for name, value in values.items():
+            if not layout.columns[name].text:
+                columns[name] = np.asarray(value)
+            elif isinstance(value, str):
+                columns[name] = names.encode([value])[0]
+            else:
+                columns[name] = names.encode(value)  # type: ignore[arg-type]
+        return cls.coded(layout, names, **columns)
+
+    @classmethod
+    def coded(cls, layout: Layout, names: Sequence[str], /, **values: ArrayLike) -> Self:
+        """The same as `of`, for text columns that already hold positions in `names`."""
+        size = max((np.shape(value)[0] for value in values.values() if np.ndim(value)), default=1)
+        columns = {}
+        for name, column in layout.columns.items():
+            value = values.pop(name) if name in values else column.default
+            if value is None:
+                raise TypeError(f"{layout.name} needs the column {name}")
+            if isinstance(value, str):
+                names = names if value in names else [*names, value]
+                value = names.index(value)
+            array = np.asarray(value, column.dtype)
+            shape = (size, column.width) if column.width else (size,)
+            columns[name] = array if array.shape == shape else np.broadcast_to(array, shape)
+        if values:
+            raise TypeError(f"{layout.name} has no column {', '.join(values)}")
+        return cls(layout, columns, names)
+
+    @classmethod
+    def empty(cls, layout: Layout, names: Sequence[str] = ()) -> Self:
+        shapes = {name: (0, column.width) if column.width else 0 for name, column in layout.columns.items()}
+        return cls(layout, {name: np.empty(shapes[name], c.dtype) for name, c in layout.columns.items()}, names)
+
+    def __len__(self) -> int:
+        return len(self.columns["time"])
+
+    def __getitem__(self, column: str) -> Array:
+        return self.columns[column]
+
+    @property
+    def subjects(self) -> Array:
+        return self.columns[self.layout.subject]
+
+    @property
+    def needed_from(self) -> NDArray[np.int64]:
+        """The earliest instant whose settlement each row can change."""
+        if self.layout is BASE_POINTS:
+            return self["time"] - INTERVAL
+        return self.columns.get("start", self["time"])
+
+    def texts(self, column: str) -> list[str]:
+        return [self.names[code] for code in self[column].tolist()]
+
+    def take(self, rows: Array | slice) -> "Table":
+        return Table(self.layout, {name: values[rows] for name, values in self.columns.items()}, self.names)
+
+    def replace(self, **columns: Array) -> "Table":
+        return Table(self.layout, {**self.columns, **columns}, self.names)
+
+    def renamed(self, names: Names) -> "Table":
+        """The same rows, with text columns that hold positions in `names`."""
+        if names is self.names:
+            return self
+        codes = names.encode(self.names)
+        recoded = {name: codes[self[name]] for name, column in self.layout.columns.items() if column.text}
+        return Table(self.layout, {**self.columns, **recoded}, names)
+
+    def split(self, labels: Array) -> Iterator[tuple[int, "Table"]]:
+        """The rows of each label, in rising order of label. Rows keep their order."""
+        if not len(labels):
+            return
+        if (lowest := labels.min()) == labels.max():
+            yield int(lowest), self
+            return
+        order = np.argsort(labels, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+            yield int(labels[rows[0]]), self.take(rows)
+
+
+Batch: TypeAlias = Sequence[Table]
+
+
+def concatenate(tables: Sequence[Table]) -> Table:
+    """Tables of one layout as one, in the order given."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    if any(table.names is not first.names for table in tables):
+        names = Names()
+        tables = [table.renamed(names) for table in tables]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in first.layout.columns}
+    return Table(first.layout, columns, tables[0].names)
+
+
+def by_hour(tables: Iterable[Table]) -> list[tuple[int, list[Table]]]:
+    """Rows grouped by the hour that first needs them, in time order."""
+    hours: dict[int, list[Table]] = {}
+    for table in tables:
+        for hour, rows in table.split(hour_of(table.needed_from)):
+            hours.setdefault(hour, []).append(rows)
+    return sorted(hours.items())

@@ -1,0 +1,1 @@
+"""How it flows: the Faust app, Kafka in and out, checkpoints, replay and metrics."""

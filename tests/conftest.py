@@ -1,0 +1,27 @@
+import os
+import uuid
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.kafka import KafkaNode
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """The address of a real broker: one that `make kafka` runs if BASEPOINT_TEST_BROKER names it, or a new one."""
+    if address := os.environ.get("BASEPOINT_TEST_BROKER"):
+        yield address
+        return
+    with KafkaNode(tmp_path_factory.mktemp("kafka")) as node:
+        yield node.address
+
+
+@pytest.fixture
+def prefix():
+    return f"test-{uuid.uuid4().hex[:8]}."
