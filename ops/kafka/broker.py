@@ -76,7 +76,7 @@ def run(folder: Path, port: int, overrides: list[str]) -> int:
         if not (folder / "log" / "meta.properties").exists():
             cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={settings}"]
-            subprocess.run([*java, *storage], check=True, stdout=log)
+            subprocess.run([*java, *storage], check=True, stdout=log, stderr=log)
         node = subprocess.Popen([*java, "kafka.Kafka", str(settings)], stdout=log, stderr=log)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: node.terminate())
