@@ -1,0 +1,148 @@
+"""A case folder, read and checked as a whole, then served hour by hour."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from basepoint.files.contents import Contents, list_contents
+from basepoint.files.delimited import decode, wide_encoding
+from basepoint.files.forms import FORMS, checked_name, one_of
+from basepoint.files.magnitudes import Magnitudes
+from basepoint.files.participant import curves, read_records, read_resources
+from basepoint.files.price_files import PriceFiles
+from basepoint.files.report import Report
+from basepoint.files.samples import Holds, read_samples
+from basepoint.files.sources import Source
+from basepoint.files.store import Store
+from schemas import tables
+from schemas.errors import InputError
+from schemas.limits import MAX_CASE_DAYS, MAX_WORKBOOK_BYTES
+from schemas.market_time import DAY, iso
+from schemas.parameters import parse_overrides
+from schemas.tables import Layout, Table, by_hour
+
+_SAMPLES = (tables.AGC, tables.TELEMETRY)
+_PRICES = (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
+_LAYOUTS = (*(form.layout for form in FORMS.values()), *_PRICES)
+
+
+class Case:
+    """Input that has passed every check. Close it to free the temporary file in which a big case waits."""
+
+    def __init__(self, store: Store, holds: dict[Layout, Holds], parameters: list[Table]) -> None:
+        self.warnings = store.report.warnings
+        self._store, self._holds, self._parameters = store, holds, dict(by_hour(parameters))
+
+    def hours(self) -> Iterator[tuple[int, list[Table]]]:
+        """The rows that each hour first needs, in time order. A table's rows are sorted by subject code and time."""
+        store = self._store
+        for hour in sorted(set(self._parameters).union(*store.hours.values())):
+            batch = list(self._parameters.get(hour, []))
+            for layout in (layout for layout in _LAYOUTS if hour in store.hours[layout]):
+                rows = store.spool.get((layout, hour))
+                rows = self._holds[layout].apply(rows) if layout in self._holds else rows
+                if len(rows["time"]):
+                    batch.append(Table.coded(layout, store.names, **rows))
+            if batch:
+                yield hour, batch
+
+    def close(self) -> None:
+        self._store.spool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read_case(folder: Path) -> Case:
+    """Raises InputError with every problem that the folder has."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; a case is a folder with resources.csv and NYISO's prices")
+    store = Store(Report())
+    try:
+        contents = list_contents(folder, store.report)
+        parameters = _read_parameters(contents.parameters, store.report)
+        _read_sheets(folder, contents, store)
+        holds = _sort(store)
+        store.report.raise_problems()
+    except BaseException:
+        store.spool.close()
+        raise
+    return Case(store, holds, parameters)
+
+
+def _read_parameters(sources: list[Source], report: Report) -> list[Table]:
+    if len(sources) > 1:
+        report.refuse(f"{sources[1].name}: a case has one file of parameters, and {sources[0].name} is another")
+    for source in sources[:1]:
+        with report.gathering():
+            content = source.read(MAX_WORKBOOK_BYTES)
+            try:
+                text = content.decode(encoding) if (encoding := wide_encoding(content)) else decode(content)
+                return [parse_overrides("\n".join(text.lstrip("\ufeff").splitlines()))]
+            except (ValueError, tomllib.TOMLDecodeError, RecursionError) as error:
+                report.refuse(f"{source.name}: {error}")
+    return []
+
+
+def _read_sheets(folder: Path, contents: Contents, store: Store) -> None:
+    report, prices = store.report, PriceFiles(store)
+    for sheet in contents.prices:
+        with report.gathering():
+            prices.read(sheet)
+    prices.finish()
+    # Where prices or resources could not be read, the names that refer to them are not called unknown as well.
+    find_node = one_of("price node", prices.nodes) if prices.nodes else checked_name
+    if not store.hours[tables.REAL_TIME_PRICES] and not (contents.prices and report.failed):
+        report.refuse(f"{folder} has no real-time LBMPs: add NYISO's *realtime_zone.csv, or run basepoint prices")
+    named: set[str] = set()
+    for sheet in contents.sheets["resources"]:
+        with report.gathering():
+            named |= read_resources(sheet, FORMS["resources"], store, find_node, prices.days)
+    if not contents.sheets["resources"]:
+        report.refuse(f"{folder} has no resources.csv")
+    elif not named and not report.failed:
+        report.refuse(f"{contents.sheets['resources'][0].name}: lists no resource")
+    find = one_of("resource", sorted(named)) if named else checked_name
+    for name, form in FORMS.items():
+        read = read_samples if form.layout in _SAMPLES else read_records
+        for sheet in contents.sheets[name] if form.layout is not tables.RESOURCES else ():
+            with report.gathering():
+                read(sheet, form, store, find, prices.days)
+
+
+def _sort(store: Store) -> dict[Layout, Holds]:
+    _check_span(store)
+    holds = {layout: Holds(len(store.names)) for layout in _SAMPLES}
+    magnitudes = Magnitudes(store)
+    for layout in _LAYOUTS:
+        for hour, rows in store.distinct(layout, "to_mw" if layout is tables.BIDS else None):
+            magnitudes.look(layout, rows)
+            if layout in holds:
+                holds[layout].learn(rows)
+                if not rows["hold_ms"].any():
+                    del rows["hold_ms"]
+            store.keep(layout, hour, curves(rows, store) if layout is tables.BIDS else rows)
+    for learnt in holds.values():
+        learnt.conclude()
+    return holds
+
+
+def _check_span(store: Store) -> None:
+    dated = [
+        (hour, layout)
+        for layout in _LAYOUTS
+        if layout not in (tables.RESOURCES, tables.BIDS)
+        for hour in store.hours[layout]
+    ]
+    ends = [pick(dated, key=lambda entry: entry[0]) for pick in (min, max) if dated]
+    if ends and ends[1][0] - ends[0][0] > MAX_CASE_DAYS * DAY:
+        first, last = (
+            "{}, row {} ({})".format(*store.where(store.spool.get((layout, hour))["row"][0]), iso(hour)[:10])
+            for hour, layout in ends
+        )
+        store.report.refuse(f"the case spans more than the limit of {MAX_CASE_DAYS:,} days: from {first} to {last}")
+        store.report.raise_problems()

@@ -1,0 +1,104 @@
+"""The participant's files other than samples: resources, schedules, bids, meter values and events."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from basepoint.files.forms import Form
+from basepoint.files.rows import Reader, Rows, take
+from basepoint.files.samples import Gaps
+from basepoint.files.sheet import Sheet
+from basepoint.files.store import Store
+from schemas import tables
+from schemas.limits import MAX_BID_STEPS
+from schemas.market import ZONE_NAMES
+from schemas.market_time import ALWAYS, iso
+from schemas.tables import Array
+
+
+def read_resources(
+    sheet: Sheet, form: Form, store: Store, find_node: Callable[[str], str], days: Collection[date]
+) -> set[str]:
+    """Stores a sheet's resources. Returns all their names, so that one refused here is not unknown elsewhere."""
+    named = set()
+
+    def note(name: str) -> str:
+        named.add(form.fields["resource"].clean(name))
+        return name
+
+    fields = form.fields | {
+        "resource": replace(form.fields["resource"], clean=note),
+        "price_node": replace(form.fields["price_node"], clean=find_node),
+    }
+    for rows in Reader(sheet, fields, store.report, store.names, ("resource",), days=days):
+        nodes, zones = ([store.names[code] for code in rows[name]] for name in ("price_node", "zone"))
+        rows["zone"] = store.names.encode(
+            [zone or ZONE_NAMES.get(node, "") for zone, node in zip(zones, nodes, strict=True)]
+        )
+        rows["time"] = np.maximum(rows.pop(form.time), ALWAYS)
+
+        def limits_cross(place: int, rows: Rows = rows) -> str:
+            return f"lol_mw {rows['lol_mw'][place]:g} is above uol_mw {rows['uol_mw'][place]:g}"
+
+        store.report.refuse_rows(sheet.name, "lol_mw", rows["row"], rows["lol_mw"] > rows["uol_mw"], limits_cross)
+        store.report.refuse_rows(
+            sheet.name,
+            "regulation_rate",
+            rows["row"],
+            rows["regulation_rate"] == 0,
+            lambda _: "regulation_rate is 0; give the rate, or leave it empty for the default",
+        )
+        store.add(form.layout, sheet.name, rows)
+    return named
+
+
+def read_records(sheet: Sheet, form: Form, store: Store, find: Callable[[str], str], days: Collection[date]) -> None:
+    fields, layout = dict(form.fields), form.layout
+    if "resource" in fields:
+        fields["resource"] = replace(fields["resource"], clean=find)
+    rank = "to_mw" if layout is tables.BIDS else None
+    reader = Reader(sheet, fields, store.report, store.names, (layout.subject,), rank, days=days)
+    gaps = Gaps()
+    for rows in reader:
+        rows["time"] = rows.pop(form.time)
+        if layout is tables.METER:
+            del rows["mwh is empty"]
+            gaps.count(rows["row"], rows["mwh"])
+            rows = take(rows, ~np.isnan(rows["mwh"]))
+        elif layout is tables.EVENTS:
+            backwards = rows["end"] < rows["time"]
+            store.report.refuse_rows(
+                sheet.name, "end", rows["row"], backwards, lambda _: "the event ends before it starts"
+            )
+        store.add(layout, sheet.name, rows)
+    gaps.tell(reader)
+
+
+def curves(steps: Rows, store: Store) -> Rows:
+    """One hour's bid steps, sorted by resource and MW, as a row for each curve."""
+    resource, price = steps["resource"], steps["price"]
+    opens = np.append(True, resource[1:] != resource[:-1])
+    firsts, curve = np.flatnonzero(opens), np.cumsum(opens) - 1
+    step = np.arange(len(curve)) - firsts[curve]
+
+    def bid(place: int) -> str:
+        return f"the bid of {store.names[resource[place]]} for {iso(int(steps['time'][place]))}"
+
+    for place in np.flatnonzero(~opens[1:] & (price[1:] < price[:-1])).tolist():
+        fall = f"falls from {price[place]:g} to {price[place + 1]:g} above {steps['to_mw'][place]:g} MW"
+        store.refuse("falling bids", steps["row"][place + 1], f"the price in {bid(place)} {fall}")
+    for place in np.flatnonzero(step == MAX_BID_STEPS).tolist():
+        store.refuse("bid steps", steps["row"][place], f"{bid(place)} has more than {MAX_BID_STEPS} steps")
+    fits = step < MAX_BID_STEPS
+
+    def padded(values: Array) -> Array:
+        result = np.full((len(firsts), MAX_BID_STEPS), np.nan)
+        result[curve[fits], step[fits]] = values[fits]
+        return result
+
+    return {
+        name: padded(values) if name in ("to_mw", "price", "reference_price") else values[firsts]
+        for name, values in steps.items()
+    }

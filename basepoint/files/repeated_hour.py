@@ -1,0 +1,49 @@
+"""November's repeated hour in times that have no offset: row order tells the two passes apart, or nothing does."""
+
+from datetime import datetime, timedelta
+from functools import cache
+
+import numpy as np
+
+from schemas.market_time import DAY, EASTERN, HOUR
+from schemas.tables import Array
+
+_NEAR = 6 * HOUR
+
+
+@cache
+def _change_in(year: int) -> int:
+    """When the repeated hour first starts."""
+    days = (datetime(year, 10, 20, 1, tzinfo=EASTERN) + timedelta(days) for days in range(21))
+    return next(round(day.timestamp()) * 1000 for day in days if day.utcoffset() != day.replace(fold=1).utcoffset())
+
+
+def nearby_change(times: Array) -> Array:
+    """For each time within some hours of a repeated hour, when that hour first starts. For the others, 0."""
+    changes = np.zeros(len(times), np.int64)
+    first, last = (1970 + int(max(time, 0) / DAY / 365.25) for time in (times.min(), times.max()))
+    for year in range(max(first, 1999), last + 1):
+        changes[np.abs(times - _change_in(year)) <= _NEAR] = _change_in(year)
+    return changes
+
+
+def second_pass(times: Array, open_: Array, rank: Array, unfinished: bool) -> Array | None:
+    """Which rows of one series belong to the second pass. None if their order does not tell.
+
+    `times` has the `open_` rows on the first pass. `rank` rises among rows that rightly share a time. An `unfinished`
+    series may end in the first pass.
+    """
+    for direction in (1, -1):
+        places = np.flatnonzero(open_)[::direction]
+        steps = np.diff(times[places])
+        back = np.flatnonzero((steps < 0) | ((steps == 0) & (np.diff(rank[places]) * direction < 0)))
+        if len(places) == 2 and steps[0] == 0 and rank[places[0]] == rank[places[1]]:
+            back = np.array([0])
+        second = np.zeros(len(times), bool)
+        if len(back) == 1:
+            second[places[back[0] + 1 :]] = True
+        elif len(back) or not (unfinished and open_[::direction][-1] and not open_[::direction][0]):
+            continue
+        if (np.diff((times + second * HOUR)[::direction]) >= 0).all():
+            return second
+    return None
