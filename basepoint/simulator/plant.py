@@ -1,0 +1,163 @@
+"""The physical side of the loop: units that lag and err, load that wanders, and the AGC that chases both."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from basepoint.simulator.scenario import Scenario
+from processors.dispatch.agc import regulate
+from processors.dispatch.dispatcher import Posting
+from processors.dispatch.fleet import Fleet, State, stored_mwh
+from processors.dispatch.modes import PICKUPS
+from processors.dispatch.results import load_resource, megawatts
+from processors.dispatch.timeline import Timeline
+from schemas.dispatch import Behaviour
+from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND, TICK
+from schemas.tables import AGC, TELEMETRY, Array, Layout, Table
+
+UNIT_NOISE = 0.001
+"""Of its upper limit, for a unit whose behaviour names none."""
+LOAD_NOISE = 0.005
+WEATHER_NOISE = 0.04
+WANDER_SECONDS = 240
+"""How long an error of the load or wind forecast takes to fade."""
+
+
+def _behaviour_columns(behaviours: Sequence[Behaviour]) -> dict[str, Array]:
+    rows = [*behaviours, Behaviour(resource="-")]
+    names = ("lag_seconds", "noise_mw", "bias_mw")
+    return {name: np.array([getattr(row, name) for row in rows], float) for name in names}
+
+
+def _samples(layout: Layout, names: Sequence[str], which: Array, times: Array, end: int, mw: Array) -> Table:
+    """`mw` is by time and name."""
+    chosen = np.flatnonzero(which)
+    return Table.coded(
+        layout,
+        names,
+        resource=np.repeat(chosen, len(times)),
+        time=np.tile(times, len(chosen)),
+        hold_ms=np.tile(np.diff(times, append=end), len(chosen)),
+        mw=megawatts(mw[:, chosen].T.ravel()),
+    )
+
+
+class Plant:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._market = scenario, scenario.market
+        self._random = np.random.default_rng(scenario.seed)
+        self._nodes = self._market.loads.nodes
+        self._units = units = len(self._market.resources)
+        self._names = [*self._market.resources, *map(load_resource, self._nodes.names)]
+        self._behaviours = Timeline(_behaviour_columns)
+        for behaviour in scenario.behaviours:
+            self._behaviours.put(self._names.index(behaviour.resource), behaviour.time or ALWAYS, behaviour)
+        self._output = np.full(units, np.nan)
+        self._ramped = np.full(units, np.nan)
+        self._offsets = np.zeros(units)
+        self._level = self._market.fleet(np.array([scenario.start]), scenario.start).initial_mwh[0]
+        self._wander = np.zeros(len(self._names))
+        self._readings: dict[int, Array] = {}
+
+    def metered(self, now: int, *, at_once: bool) -> State:
+        """A normal run read the meters five minutes before it posts (17.1.2.1.1); a corrective one reads them now."""
+        self._readings = {time: mw for time, mw in self._readings.items() if time >= now - INTERVAL} | {
+            now: self._output
+        }
+        read_at = now if at_once else min(self._readings)
+        age = np.full(self._units, (now - read_at) / MINUTE)
+        state = State.unknown(self._units)
+        return replace(state, metered_mw=self._readings[read_at], meter_age_minutes=age, level_mwh=self._level)
+
+    def follow(self, posting: Posting, end: int) -> list[Table]:
+        """Runs the interval. Returns its AGC signals and telemetry."""
+        run, point, start = posting.run, posting.point, posting.start
+        fleet = self._market.fleet(np.array([start]), start)
+        base_point = run.schedules.energy[point]
+        capacity = megawatts(run.schedules.regulation[point]) * (posting.mode not in PICKUPS)
+        if self._scenario.ideal:
+            times = np.array([start])
+            signal = output = base_point[None]
+            load = self._nodes.at(np.array([run.case.points[point]]))
+            self._output = base_point
+            self._level = self._level + stored_mwh(base_point, (end - start) / HOUR, fleet.efficiency[0])
+        else:
+            times = np.array([start, *range(start // TICK * TICK + TICK, end, TICK)])
+            signal, output, load = self._respond(posting, fleet, capacity, times, end)
+        metered = np.concatenate([fleet.registered[0] & ~fleet.border[0], np.ones(load.shape[1], bool)])
+        return [
+            _samples(AGC, self._names, capacity > 0, times, end, signal),
+            _samples(TELEMETRY, self._names, metered, times, end, np.hstack([output, load])),
+        ]
+
+    def _errors(self, seconds: Array) -> Array:
+        """By time and name: forecast errors of unit variance, each fading into the next."""
+        kept = np.exp(-seconds / WANDER_SECONDS)
+        errors = self._random.standard_normal((len(seconds), len(self._names))) * np.sqrt(1 - kept**2)[:, None]
+        for tick, share in enumerate(kept.tolist()):
+            errors[tick] += share * self._wander
+            self._wander = errors[tick]
+        return errors
+
+    def _respond(
+        self, posting: Posting, fleet: Fleet, capacity: Array, times: Array, end: int
+    ) -> tuple[Array, Array, Array]:
+        run, point, units = posting.run, posting.point, self._units
+        base_point, seconds = run.schedules.energy[point], np.diff(times, append=end) / SECOND
+        if np.isnan(self._output).any():
+            self._output = self._ramped = base_point
+        pickup = posting.mode in PICKUPS
+        origin = self._output if pickup else self._ramped
+        progress = np.minimum(seconds.cumsum() * SECOND / (run.case.points[point] - posting.start), 1)
+        ramped = origin + progress[:, None] * (base_point - origin)
+
+        errors = self._errors(seconds)
+        load = self._nodes.at(times) * (1 + LOAD_NOISE * errors[:, units:])
+        losses_mw = base_point.sum() + run.shortage_mw[point] - run.case.load_mw[point].sum()
+        demand = load.sum(axis=1) + losses_mw
+
+        # Wind and solar give what the weather allows, unless dispatch holds them below their forecast.
+        uncurtailed = fleet.intermittent[0] & (base_point > run.limits.high_mw[point] - 1e-3)
+        behaviour = {name: column[0] for name, column in self._behaviours.at(np.arange(units), times[:1]).items()}
+        running = (np.abs(ramped) > 1e-6) & ~fleet.border[0]
+        noise_mw = np.where(
+            np.isnan(behaviour["noise_mw"]), UNIT_NOISE * np.abs(fleet.uol_mw[0]), behaviour["noise_mw"]
+        )
+        error = behaviour["bias_mw"] + noise_mw * self._random.standard_normal(ramped.shape)
+        error = running * error + uncurtailed * ramped * WEATHER_NOISE * errors[:, :units]
+        follows = 1 - np.exp(-seconds[:, None] / np.maximum(behaviour["lag_seconds"], 1e-9))
+        prompt = fleet.intermittent[0] | fleet.fixed_block[0] | fleet.stores[0] | run.limits.startable[point]
+        rate = np.where(prompt, np.inf, fleet.emergency_rate[0] + fleet.regulation_rate[0])
+        move = rate * seconds[:, None] / 60
+        available = ~self._market.tripped(times, end) & ~fleet.out[0]
+        low, high = np.minimum(fleet.lol_mw[0], 0) * available, np.maximum(fleet.emergency_uol_mw[0], 0) * available
+
+        regulating = np.flatnonzero(capacity)
+        rates, offsets = fleet.regulation_rate[0, regulating], self._offsets[regulating]
+        up = np.clip(fleet.uol_mw[0] - ramped, 0, capacity)[:, regulating]
+        down = np.clip(fleet.lol_mw[0] - ramped, -capacity, 0)[:, regulating]
+        stores = np.flatnonzero(fleet.stores[0])
+        efficiency, level = fleet.efficiency[0, stores], self._level[stores]
+        min_mwh, max_mwh = fleet.min_mwh[0, stores], fleet.max_mwh[0, stores]
+        rated_mwh = np.maximum(high[0], -low[0])[stores] * (end - posting.start) / HOUR
+        near_a_limit = bool(((level - rated_mwh < min_mwh) | (level + rated_mwh > max_mwh)).any())
+
+        signal, output, now = ramped.copy(), np.empty_like(ramped), self._output
+        for tick, hours in enumerate((seconds / 3600).tolist()):
+            if len(regulating):
+                offsets = regulate(offsets, now.sum() - demand[tick], rates, down[tick], up[tick])
+                signal[tick, regulating] += offsets
+            change = (signal[tick] + error[tick] - now) * follows[tick]
+            now = now + np.minimum(np.maximum(change, -move[tick]), move[tick])
+            now = np.minimum(np.maximum(now, low[tick]), high[tick])
+            if near_a_limit:
+                drawn = np.minimum(now[stores], (level - min_mwh) / hours)
+                now[stores] = drawn = np.maximum(drawn, (level - max_mwh) / (efficiency * hours))
+                level = level + stored_mwh(drawn, hours, efficiency)
+            output[tick] = now
+
+        self._output, self._ramped, self._offsets = now, ramped[-1], np.zeros(units)
+        self._offsets[regulating] = offsets
+        self._level = self._level + stored_mwh(output, seconds[:, None] / 3600, fleet.efficiency[0]).sum(axis=0)
+        return signal, output, load

@@ -1,0 +1,1 @@
+"""Real-time dispatch: the RTD model, its prices, and AGC."""

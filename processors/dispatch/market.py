@@ -1,0 +1,173 @@
+"""What the market knows over time. Files, Kafka and the demo all fill it with the same messages."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from processors.dispatch.case import Case
+from processors.dispatch.demand_curves import Demand, check_curves, demands
+from processors.dispatch.fleet import Fleet, State, unit_columns
+from processors.dispatch.loads import Loads
+from processors.dispatch.network import Network
+from processors.dispatch.timeline import Timeline
+from schemas.dispatch import Action, Commitment, Load, MarketMessage, Mode, Requirement, Scarcity, Schedule, Trip, Unit
+from schemas.errors import InputError
+from schemas.market_time import ALWAYS, FOREVER, SECOND, hour_of
+from schemas.messages import Bid, ParameterValue
+from schemas.parameters import parameters_at
+from schemas.tables import PARAMETERS, Array, Names, Table
+
+
+def _offer_columns(bids: Sequence[Bid]) -> dict[str, Array]:
+    shape = len(bids) + 1, max((len(bid.steps) for bid in bids), default=1)
+    to_mw, price = np.full(shape, np.inf), np.zeros(shape)
+    for row, bid in enumerate(bids):
+        to_mw[row, : len(bid.steps) - 1] = [step.to_mw for step in bid.steps[:-1]]
+        price[row] = bid.steps[-1].price
+        price[row, : len(bid.steps)] = [step.price for step in bid.steps]
+    return {"to_mw": to_mw, "price": price, "offered": np.arange(shape[0]) < len(bids)}
+
+
+def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
+    return {
+        "online": np.array([*(schedule.status is Commitment.ONLINE for schedule in schedules), True]),
+        "out": np.array([*(schedule.status is Commitment.OUT for schedule in schedules), False]),
+        "schedule_mw": np.array([*(schedule.mw for schedule in schedules), None], float),
+    }
+
+
+class Market:
+    """A later message for the same subject and time replaces the earlier."""
+
+    def __init__(self, network: Network, messages: Iterable[MarketMessage] = ()) -> None:
+        self.network = network
+        self.resources = Names()
+        """Every name that a message has used. Its position is the unit's in each array."""
+        self.units = Timeline(self._unit_columns)
+        self.offers = Timeline(_offer_columns)
+        self.schedules = Timeline(_schedule_columns)
+        self.loads = Loads(network)
+        self.trips: dict[tuple[str, int], Trip] = {}
+        self.overrides: Table | None = None
+        self._targets: dict[tuple[str, str, int], Requirement] = {}
+        self._scarcities: dict[tuple[frozenset[str], int], Scarcity] = {}
+        self._actions: dict[int, Action] = {}
+        self._parameters: dict[tuple[str, int], ParameterValue] = {}
+        self._demands: dict[tuple[int, ...], list[Demand]] = {}
+        for message in messages:
+            self.add(message)
+
+    def add(self, message: MarketMessage) -> None:
+        """Raises InputError, and changes nothing, if the message does not fit the network."""
+        match message:
+            case Unit():
+                self.network.bus(message.bus, f"unit {message.resource}")
+                self.units.put(self._position(message.resource), message.valid_from or ALWAYS, message)
+            case Bid():
+                self.offers.put(self._position(message.resource), message.hour_start, message)
+            case Schedule():
+                self.schedules.put(self._position(message.resource), message.time, message)
+            case Load():
+                self.loads.add(message)
+            case Requirement():
+                self._targets[message.product, message.region, message.hour_start] = message
+            case Scarcity():
+                self._scarcities[frozenset(message.zones), message.start] = message
+            case Action():
+                self._actions[message.start] = message
+            case Trip():
+                self._position(message.resource)
+                self.trips[message.resource, message.start] = message
+            case ParameterValue():
+                check_curves({message.name: message.value})
+                self._parameters[message.name, message.valid_from or ALWAYS] = message
+                names, times = zip(*self._parameters, strict=True)
+                values = [json.dumps(parameter.value) for parameter in self._parameters.values()]
+                self.overrides = Table.of(PARAMETERS, name=names, time=times, value=values)
+        self._demands.clear()
+
+    def forget(self, before: int) -> None:
+        """Drops what no run from then on can need."""
+        for timeline in (self.units, self.offers, self.schedules, self.loads):
+            timeline.forget(before)
+        self._targets = {
+            key: t for key, t in self._targets.items() if t.hour_start > before or t in self._in_force(before)
+        }
+        self._scarcities = {key: s for key, s in self._scarcities.items() if (s.end or FOREVER) > before}
+        self._actions = {key: a for key, a in self._actions.items() if (a.end or a.start) > before}
+        self.trips = {key: trip for key, trip in self.trips.items() if (trip.end or FOREVER) > before}
+        self._demands.clear()
+
+    def parameters(self, instant: int) -> dict[str, Any]:
+        return parameters_at(instant, self.overrides)
+
+    def actions(self) -> list[Action]:
+        """Those that were ordered and those that trips set off, in order of time."""
+        actions = {}
+        for trip in self.trips.values():
+            if trip.mode is not Mode.NORMAL:
+                start = trip.start + round(self.parameters(trip.start)["pickup_delay_seconds"]) * SECOND
+                actions[start] = Action.model_construct(start=start, mode=trip.mode)
+        return [action for _, action in sorted((actions | self._actions).items())]
+
+    def tripped(self, instants: Array, known_at: int) -> Array:
+        """By instant and unit."""
+        tripped = np.zeros((len(instants), len(self.resources)), bool)
+        for trip in self.trips.values():
+            if trip.start <= known_at:
+                during = (trip.start <= instants) & (instants < (trip.end or FOREVER))
+                tripped[:, self._position(trip.resource)] |= during
+        return tripped
+
+    def fleet(self, instants: Array, known_at: int) -> Fleet:
+        """A unit is out while it has no registration, or lacks the offer that it needs."""
+        everyone = np.arange(len(self.resources))
+        columns = self.units.at(everyone, instants) | self.offers.at(everyone, instants)
+        columns |= self.schedules.at(everyone, instants)
+        priced = columns.pop("offered") | columns["fixed"] | columns["intermittent"] | columns["lesr"]
+        columns["out"] |= ~columns["registered"] | ~priced | self.tripped(instants, known_at)
+        columns["online"] &= ~columns["out"]
+        columns["schedule_mw"] *= columns["sign"]
+        return Fleet(**columns)
+
+    def case(self, start: int, points: Sequence[int], *, hourly: bool = False) -> Case:
+        """A point has the load of its instant, and what else held just before. Hourly, it has the hour's middle."""
+        if not self.resources:
+            raise InputError("there are no units to dispatch")
+        ends = np.array(points, np.int64)
+        instants = (ends + np.array([start, *points[:-1]])) // 2 if hourly else ends - 1
+        nodes = self.loads.nodes
+        case = Case(
+            self.network,
+            start,
+            points,
+            self.fleet(instants, start - 1 if hourly else start),
+            State.unknown(len(self.resources)),
+            nodes.by_bus(nodes.at(instants if hourly else ends)),
+            (),
+            self.parameters(start),
+        )
+        return replace(case, demands=[self._demands_at(instant, scarcity=not hourly) for instant in instants.tolist()])
+
+    def _position(self, resource: str) -> int:
+        return int(self.resources.encode([resource])[0])
+
+    def _unit_columns(self, units: Sequence[Unit]) -> dict[str, Array]:
+        absent = Unit(resource="-", participant="-", bus=self.network.buses[0], uol_mw=0)
+        rows = [unit_columns(unit) for unit in (*units, absent)]
+        bus = np.array([self.network.bus_positions[unit.bus] for unit in (*units, absent)])
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return columns | {"bus": bus, "zone": self.network.zone[bus], "registered": np.arange(len(rows)) < len(units)}
+
+    def _in_force(self, instant: int) -> list[Requirement]:
+        return list({key[:2]: target for key, target in sorted(self._targets.items()) if key[2] <= instant}.values())
+
+    def _demands_at(self, instant: int, *, scarcity: bool) -> list[Demand]:
+        scarce = [s for s in self._scarcities.values() if scarcity and s.start <= instant < (s.end or FOREVER)]
+        key = hour_of(instant), *map(id, scarce)
+        if key not in self._demands:
+            self._demands[key] = demands(self._in_force(instant), scarce, self.parameters(instant))
+        return self._demands[key]

@@ -1,0 +1,154 @@
+"""Dispatch's results as the tables that settlement reads: prices to the cent, MW to three decimals."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from processors.dispatch.dispatcher import Posting
+from processors.dispatch.market import Market
+from processors.dispatch.modes import PICKUPS
+from processors.dispatch.network import NO_ZONE, ZONE_ORDER
+from processors.dispatch.run import Run
+from schemas import tables
+from schemas.dispatch import Unit
+from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Kind, Status
+from schemas.market_time import ALWAYS, HOUR, hour_of
+from schemas.messages import Bid
+from schemas.tables import Array, Layout, Table
+from schemas.topics import TOPICS
+
+_PTIDS = {name: str(ptid) for name, ptid in ZONES.values()}
+
+
+def cents(prices: Array) -> Array:
+    return np.round(prices, 2) + 0.0
+
+
+def megawatts(mw: Array) -> Array:
+    return np.round(mw, 3) + 0.0
+
+
+def load_resource(node: str) -> str:
+    return f"LOAD_{node}"
+
+
+def unit_table(market: Market, units: Sequence[Unit]) -> Table:
+    """A unit is settled at its bus."""
+    zones = [*ZONE_ORDER, ""]
+    network = market.network
+    return Table.of(
+        tables.RESOURCES,
+        resource=[unit.resource for unit in units],
+        time=[unit.valid_from or ALWAYS for unit in units],
+        participant=[unit.participant for unit in units],
+        kind=[unit.kind.value for unit in units],
+        price_node=[unit.bus for unit in units],
+        zone=[zones[network.zone[network.bus_positions[unit.bus]]] for unit in units],
+        uol_mw=[unit.uol_mw for unit in units],
+        lol_mw=[unit.lol_mw for unit in units],
+        regulation_rate=[unit.regulation_rate or np.nan for unit in units],
+        traits=[";".join(sorted(set(unit.traits))) for unit in units],
+    )
+
+
+def load_table(market: Market) -> Table:
+    nodes = market.loads.nodes
+    names = [load_resource(node) for node in nodes.names]
+    columns = {"participant": nodes.participants, "price_node": nodes.names, "zone": nodes.zones}
+    return Table.of(tables.RESOURCES, resource=names, kind=Kind.LOAD.value, **columns)
+
+
+def bid_tables(bids: Sequence[Bid]) -> list[Table]:
+    return TOPICS["bids"].to_tables(bids, np.zeros(len(bids), np.int64))
+
+
+def node_prices(run: Run, point: int) -> tuple[list[str], dict[str, Array]]:
+    """Every zone that has a bus, then every bus. The energy part is what the rounded others leave of the LBMP."""
+    network, prices = run.case.network, run.prices
+    zones = np.flatnonzero(~np.isnan(prices.zone_losses[point]))
+    buses = [position for position, name in enumerate(network.buses) if name not in _PTIDS]
+    losses = np.concatenate([prices.zone_losses[point, zones], prices.losses[point, buses]])
+    congestion = np.concatenate([prices.zone_congestion[point, zones], prices.congestion[point, buses]])
+    parts = {"lbmp": prices.energy[point] + losses + congestion, "losses": losses, "congestion": congestion}
+    names = [ZONE_ORDER[zone] for zone in zones] + [network.buses[bus] for bus in buses]
+    return names, {name: cents(values) for name, values in parts.items()}
+
+
+def ancillary_prices(run: Run, point: int) -> dict[str, Array]:
+    """By zone."""
+    prices = run.prices
+    reserves = zip(RESERVE_PRODUCTS, cents(prices.posted_reserves[point]).T, strict=True)
+    return {f"reserve_{product}": price for product, price in reserves} | {
+        "regulation_capacity": np.full(NO_ZONE, cents(prices.regulation_capacity[point])),
+        "regulation_movement": np.full(NO_ZONE, cents(prices.regulation_movement[point])),
+    }
+
+
+def schedule_columns(run: Run, point: int, energy: str = "base_point_mw") -> dict[str, Array]:
+    """By unit."""
+    schedules = run.schedules
+    columns = {
+        energy: schedules.energy[point] * run.case.fleet.sign[point],
+        "regulation_mw": schedules.regulation[point],
+        "reserve_spin_mw": schedules.spin[point],
+        "reserve_nonsync_mw": schedules.nonsync[point],
+        "reserve_30min_mw": schedules.thirty_minute[point],
+    }
+    return {name: megawatts(values) for name, values in columns.items()}
+
+
+def statuses(run: Run, point: int) -> list[str]:
+    fleet, limits, energy = run.case.fleet, run.limits, run.schedules.energy[point]
+    conditions = {
+        Status.STARTUP: limits.starting[point] | (limits.startable[point] & (energy > 1e-6)) | run.started,
+        Status.SHUTDOWN: limits.stopping[point],
+        Status.OUTPUT_LIMIT: fleet.intermittent[point] & ~fleet.fixed[point] & (energy < limits.high_mw[point] - 1e-3),
+    }
+    return list(
+        np.select(list(conditions.values()), [status.value for status in conditions], Status.NORMAL.value).tolist()
+    )
+
+
+def _price_tables(run: Run, point: int, start: int, end: int, layouts: tuple[Layout, Layout]) -> Iterator[Table]:
+    yield Table.of(layouts[0], zone=ZONE_ORDER, start=start, time=end, **ancillary_prices(run, point))
+    nodes, prices = node_prices(run, point)
+    ptids = [_PTIDS.get(node, "") for node in nodes]
+    yield Table.of(layouts[1], node=nodes, ptid=ptids, start=start, time=end, **prices)
+
+
+def interval_tables(market: Market, posting: Posting, end: int) -> Iterator[Table]:
+    """An interval that is over. Where it crosses the top of an hour it is two, so that each part has a base point."""
+    run, point, fleet = posting.run, posting.point, posting.run.case.fleet
+    if posting.mode in PICKUPS:
+        zones = ";".join(sorted(posting.zones))
+        yield Table.of(tables.EVENTS, kind=posting.mode.value, time=posting.start, end=end, zones=zones)
+    modes = np.where(fleet.fixed[point], BidMode.FIXED.value, BidMode.FLEXIBLE.value).tolist()
+    columns = schedule_columns(run, point)
+    units = Table.of(
+        tables.BASE_POINTS,
+        resource=market.resources[: len(modes)],
+        time=end,
+        status=statuses(run, point),
+        bid_mode=modes,
+        rtc_mw=columns["base_point_mw"] * fleet.border[point],
+        **columns,
+    ).take(fleet.registered[point])
+    cut = hour_of(end - 1)
+    for start, stop in [(posting.start, cut), (cut, end)] if cut > posting.start else [(posting.start, end)]:
+        yield units.replace(time=np.full(len(units), stop))
+        yield from _price_tables(run, point, start, stop, (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES))
+
+
+def day_ahead_tables(market: Market, run: Run) -> Iterator[Table]:
+    """An hourly run's schedules, for units and loads, and its prices."""
+    nodes = market.loads.nodes
+    for point, end in enumerate(run.case.points):
+        units = schedule_columns(run, point, "energy_mw")
+        yield Table.of(tables.DAY_AHEAD, resource=market.resources, time=end - HOUR, **units).take(
+            run.case.fleet.registered[point]
+        )
+        load_mw = megawatts(nodes.at(np.array([end - HOUR // 2]))[0])
+        yield Table.of(
+            tables.DAY_AHEAD, resource=list(map(load_resource, nodes.names)), time=end - HOUR, energy_mw=load_mw
+        )
+        yield from _price_tables(run, point, end - HOUR, end, (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES))

@@ -1,0 +1,138 @@
+"""One RTD run (17.1.2): the physical pass for schedules, then the pricing pass for prices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.dispatch import families
+from processors.dispatch.case import Case
+from processors.dispatch.limits import Limits, physical_limits, pricing_limits, ramp_bounds, with_pickup_orders
+from processors.dispatch.modes import COMMITTING
+from processors.dispatch.prices import Prices, prices
+from processors.dispatch.program import Program
+from processors.dispatch.transmission import Grid
+from schemas.tables import Array
+
+TIME_LIMIT_SECONDS = 120.0
+_NOTHING = 1e-6
+
+
+class Binding(NamedTuple):
+    """The shadow price is what one more MW in the flow's positive direction would save. The flow is the physical one."""
+
+    constraint: str
+    contingency: str
+    flow_mw: float
+    limit_mw: float
+    shadow_price: float
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """MW by time point and unit."""
+
+    energy: Array
+    regulation: Array
+    spin: Array
+    nonsync: Array
+    thirty_minute: Array
+
+
+@dataclass(frozen=True)
+class Run:
+    case: Case
+    limits: Limits
+    schedules: Schedules
+    injections: Array
+    shortage_mw: Array
+    """By time point: load that is not served, or if negative, output that has nowhere to go."""
+    pricing_points_mw: Array
+    prices: Prices
+    cost: float
+    """The pricing pass's objective, in $/h of the first point. Later points count by their length."""
+    binding: list[list[Binding]]
+    watched: list[int]
+    """The limits that bind. The next run saves a solve by starting with them."""
+    started: Array
+    """By unit: committed by this run."""
+
+
+class _Model:
+    def __init__(self, case: Case, watched: Sequence[int], time_limit_seconds: float) -> None:
+        self.program = program = Program(time_limit_seconds)
+        self.limits = physical_limits(case)
+        limits = with_pickup_orders(case, self.limits)
+        self.energy = families.offers(program, case, limits)
+        self.ramps = families.ramp(program, limits, self.energy)
+        regulation = families.regulation(program, case, limits)
+        self.services = families.Services(regulation, *families.reserves(program, case, limits))
+        families.headroom(program, limits, self.energy, self.services)
+        families.storage(program, case, self.energy, self.services)
+        self.requirements = families.requirements(program, case, self.services)
+        self.grid = Grid(program, case, self.energy, watched)
+        self.flows = self.grid.solve()
+
+
+def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIME_LIMIT_SECONDS) -> Run:
+    """Raises SolveError if the solver fails. No input makes the program infeasible: every shortage has a price."""
+    model = _Model(case, watched, time_limit_seconds)
+    if case.losses and case.operating_point is None:
+        case = replace(case, operating_point=model.grid.injections())
+        model = _Model(case, model.grid.limits, time_limit_seconds)
+    started = model.limits.startable[0] & (model.program.values(model.energy[0]) > _NOTHING) & (case.mode in COMMITTING)
+    if started.any():
+        # 17.1.2.1.3: these modes commit first, and then make their passes. A ten-minute unit is at once in its range.
+        fleet, state = case.fleet, case.state
+        at_minimum = np.where(started, np.fmax(state.metered_mw, fleet.lol_mw[0]), state.metered_mw)
+        case = replace(
+            case, fleet=replace(fleet, online=fleet.online | started), state=replace(state, metered_mw=at_minimum)
+        )
+        model = _Model(case, model.grid.limits, time_limit_seconds)
+
+    program, grid, services = model.program, model.grid, model.services
+    ten_minute = program.values(services.ten_minute)
+    schedules = Schedules(
+        program.values(model.energy),
+        program.values(services.regulation),
+        ten_minute * case.fleet.online,
+        ten_minute * ~case.fleet.online,
+        program.values(services.thirty_minute),
+    )
+    injections, shortage_mw, transfers = grid.injections(), grid.shortage_mw(), program.values(grid.transfers)
+
+    limits = pricing_limits(case, model.limits, schedules.energy)
+    cost = families.energy_cost(case, limits, pricing=True)
+    program.change_variables(model.energy, limits.low_mw, limits.high_mw, cost)
+    program.change_constraints(model.ramps, *ramp_bounds(limits, pricing=True))
+    grid.solve()
+    shadow = -program.duals(grid.rows) / case.weights
+    return Run(
+        case,
+        model.limits,
+        schedules,
+        injections,
+        shortage_mw,
+        program.values(model.energy),
+        prices(program, case, grid, model.requirements, services.regulation),
+        program.cost,
+        _binding(case, model, shadow, transfers),
+        [limit for limit, binds in zip(grid.limits, (np.abs(shadow) > _NOTHING).any(axis=0), strict=True) if binds],
+        started,
+    )
+
+
+def _binding(case: Case, model: _Model, shadow: Array, transfers: Array) -> list[list[Binding]]:
+    binding: list[list[Binding]] = [[] for _ in case.points]
+    for point, column in np.argwhere(np.abs(shadow) > _NOTHING).tolist():
+        number, price = model.grid.limits[column], float(shadow[point, column])
+        limit, flow_mw = case.network.limits[number], float(model.flows[point, number])
+        limit_mw = limit.high_mw if price > 0 else limit.low_mw
+        binding[point].append(Binding(limit.name, limit.contingency, flow_mw, limit_mw, price))
+    shadow = -model.program.reduced_costs(model.grid.transfers) / case.weights
+    for point, column in np.argwhere(np.abs(shadow) > _NOTHING).tolist():
+        line, price = case.network.dc_lines[column], float(shadow[point, column])
+        limit_mw = line.max_mw if price > 0 else line.min_mw
+        binding[point].append(Binding(line.line, "", float(transfers[point, column]), limit_mw, price))
+    return binding
