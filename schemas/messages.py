@@ -119,7 +119,11 @@ class Samples(Message):
     resource: Name
     start: Instant = Field(validation_alias=AliasChoices("start", "time"))
     step_seconds: float = Field(
-        6, strict=True, ge=0.001, le=limits.MAX_SAMPLE_SECONDS, validation_alias=AliasChoices("step_seconds", "seconds")
+        6,
+        strict=True,
+        ge=limits.MIN_SAMPLE_SECONDS,
+        le=limits.MAX_SAMPLE_SECONDS,
+        validation_alias=AliasChoices("step_seconds", "seconds"),
     )
     mw: Annotated[list[Mw], Field(min_length=1, max_length=limits.MAX_SAMPLES_IN_MESSAGE), BeforeValidator(_listed)]
 

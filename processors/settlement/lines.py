@@ -10,8 +10,8 @@ import numpy as np
 from processors.settlement.grid import Details, Missing
 from processors.settlement.rule import Branch
 from processors.settlement.rules import RULES
-from schemas.lines import CHARGES, line_id
-from schemas.market_time import SECOND, iso
+from schemas.lines import CHARGES, Waiting, line_id
+from schemas.market_time import SECOND, eastern, iso
 from schemas.tables import INSTANT, MW, Array, Column, Table, define_layout, text
 
 _CENTS = Column(np.int64, 0)
@@ -28,11 +28,14 @@ LINES = define_layout(
     congestion_cents=_CENTS,
     missing=Column(np.uint8, 0),
     revision=Column(np.int32, 1),
+    previous_cents=_CENTS,
 )
 WAITING = define_layout("waiting", "resource", needs=text(""))
 """In both, `time` is the start plus the charge's position in CHARGES. Starts are whole seconds, so it holds both."""
 
-CONTENT = tuple(name for name in LINES.columns if name not in ("resource", "time", "sent", "revision"))
+CONTENT = tuple(
+    name for name in LINES.columns if name not in ("resource", "time", "sent", "revision", "previous_cents")
+)
 """A change in any of these is a revision."""
 
 WITHDRAWN = "It no longer applies"
@@ -42,6 +45,16 @@ DECIMALS = 6
 def start_and_charge(table: Table) -> tuple[Array, Array]:
     charge = table["time"] % SECOND
     return table["time"] - charge, charge
+
+
+def waiting_lines(table: Table) -> list[Waiting]:
+    starts, charges = (values.tolist() for values in start_and_charge(table))
+    return [
+        Waiting(resource=resource, charge=CHARGES[charge], start=eastern(start), needs=needs)
+        for resource, charge, start, needs in zip(
+            table.texts("resource"), charges, starts, table.texts("needs"), strict=True
+        )
+    ]
 
 
 def is_zero(table: Table) -> Array:

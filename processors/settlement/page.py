@@ -7,7 +7,8 @@ import numpy as np
 
 from processors.settlement import hour
 from processors.settlement.evaluation import drafts
-from processors.settlement.lines import CONTENT, LINES, WAITING, Lines, is_zero
+from processors.settlement.lines import LINES, WAITING, Lines
+from processors.settlement.revisions import revisions, withdrawals
 from processors.settlement.rows import Rows, key_of
 from processors.settlement.rule import Period
 from processors.settlement.sheet import Sheet
@@ -102,10 +103,10 @@ class Page:
             for ends in (table["end"][incomplete], draft.waiting_ends[early]):
                 self._wake_deadline = int(ends.min(initial=self._wake_deadline))
             self._held.update(table.subjects[unread | incomplete].tolist(), draft.waiting.subjects[early].tolist())
-            revised.append(_revisions(draft.lines, ~(unread | incomplete), issued))
+            revised.append(revisions(draft.lines, ~(unread | incomplete), issued))
             waiting.append(draft.waiting.take(~early))
 
-        revised.append(_withdrawals(issued, np.concatenate(present)))
+        revised.append(withdrawals(issued, np.concatenate(present)))
         revised = [lines for lines in revised if len(lines.table)]
         if revised:
             self.sheets[LINES].add(concatenate([lines.table for lines in revised]))
@@ -134,23 +135,3 @@ class Page:
     @property
     def end(self) -> int:
         return self.start + HOUR
-
-
-def _revisions(lines: Lines, ready: Array, issued: Rows) -> Lines:
-    """Those that are ready and differ from what was issued, numbered as its next revision."""
-    if not len(issued):
-        return lines if ready.all() else lines.take(ready)
-    table = lines.table
-    before = issued.at(table.subjects, table["time"])
-    changed = ~before.ok
-    for column in CONTENT:
-        changed |= issued.table[column][before.index] != table[column]
-    numbered = Lines(table.replace(revision=before.get("revision", 0) + 1), lines.working)
-    return numbered.take(ready & changed)
-
-
-def _withdrawals(issued: Rows, present: Array) -> Lines:
-    """Revisions to zero, for issued lines that no longer apply."""
-    gone = issued.table.take(~is_zero(issued.table) & ~np.isin(issued.keys, present))
-    kept = {column: gone[column] for column in ("resource", "time", "end", "participant", "section")}
-    return Lines(Table.coded(LINES, gone.names, revision=gone["revision"] + 1, **kept), None)

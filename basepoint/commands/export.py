@@ -1,0 +1,42 @@
+from typing import Annotated
+
+import typer
+
+from basepoint import options
+from basepoint.terminal import say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Kafka")
+def export(
+    broker: options.BrokerAddress = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    out: options.Out = None,
+    wait: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="Give up on workers that are behind and stand still so long."),
+    ] = 10,
+) -> None:
+    """Read the newest revision of every line from Kafka, once the workers have caught up."""
+    from basepoint.running import run
+    from basepoint.settlement import Settlement
+    from basepoint.summary import finish, refuse_unwritable
+    from streams.broker import Broker
+    from streams.export import read_lines
+    from streams.progress import wait_for_workers
+
+    kafka = Broker(broker, prefix)
+    refuse_unwritable(out)
+
+    async def read() -> tuple[Settlement, int]:
+        partitions = await kafka.create_topics(existing_only=True)
+        progress = await wait_for_workers(kafka, partitions, wait)
+        if progress.unread:
+            say(f"warning: {progress.unread:,} input messages are not settled yet. Is `basepoint worker` running?")
+        tables = [table async for table in read_lines(kafka, range(partitions))]
+        examples = [line for book in progress.checkpoints for line in book.waiting_examples]
+        return Settlement(tables, examples), sum(book.waiting_lines for book in progress.checkpoints)
+
+    settlement, waiting = run(read())
+    finish(settlement, out, waiting)

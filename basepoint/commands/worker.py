@@ -1,0 +1,23 @@
+from typing import Annotated
+
+import typer
+
+from basepoint import options
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Kafka")
+def worker(
+    broker: options.BrokerAddress = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    partitions: options.Partitions = options.DEFAULT_PARTITIONS,
+    horizon_hours: Annotated[int, typer.Option(min=2, help="How long corrections are settled as they come.")] = 48,
+    metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="For /metrics, on loopback; 0 for none.")] = 6066,
+) -> None:
+    """Settle from Kafka, with Faust agents, until stopped."""
+    from basepoint.running import serve
+    from streams.broker import Broker
+    from streams.worker import run_worker
+
+    serve(run_worker(Broker(broker, prefix), partitions, horizon_hours, metrics_port))

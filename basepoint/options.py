@@ -1,0 +1,20 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_BROKER = "127.0.0.1:9092"
+DEFAULT_PREFIX = "basepoint."
+DEFAULT_PARTITIONS = 4
+
+CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A case folder.", show_default=False)]
+BrokerAddress = Annotated[str, typer.Option("--broker", metavar="HOST:PORT", help="Kafka's address.")]
+Prefix = Annotated[str, typer.Option("--prefix", help="What the names of the topics start with.")]
+Partitions = Annotated[
+    int, typer.Option("--partitions", min=1, max=1024, help="For the topics, if they do not exist yet.")
+]
+Out = Annotated[
+    str | None, typer.Option("--out", metavar="FILE", help="Write every line to this CSV file; - is standard output.")
+]

@@ -1,0 +1,155 @@
+"""One partition's book on Kafka: restores it, feeds it, and commits what it issues. docs/guarantee.md has the order."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import Any
+
+import orjson
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from processors.settlement.book import Book
+from processors.settlement.lines import Lines, waiting_lines
+from schemas import tables
+from schemas.market_time import ALWAYS, FOREVER, HOUR
+from schemas.topics import TOPICS
+from streams.broker import REJECTS, SETTLEMENTS, STATE, Broker, TopicsError
+from streams.checkpoint import Checkpoint, StateLog
+from streams.decode import Decoded, Decoder
+from streams.intake import Intake
+from streams.publish import Record, send_records
+from streams.reading import read_topic
+from streams.step import Step
+
+TRANSACTION_SECONDS = 30
+_QUIET_COMMIT_SECONDS = 1
+_FETCH_BYTES = 2 << 20
+_WAITING_EXAMPLES = 20
+
+log = logging.getLogger(__name__)
+
+
+def line_records(lines: Lines, run: str | None = None) -> list[Record]:
+    messages = lines.fields() if run is None else [fields | {"run": run} for fields in lines.fields()]
+    return [(fields["resource"].encode(), orjson.dumps(fields), ()) for fields in messages]
+
+
+@asynccontextmanager
+async def open_partition(
+    broker: Broker, number: int, partitions: int, horizon_hours: int
+) -> AsyncIterator["Partition"]:
+    # Starting the producer fences every earlier owner and ends its open transaction. Only then is the state final.
+    transactions = {
+        "transactional_id": f"{broker.prefix}book-{number}",
+        "transaction_timeout_ms": TRANSACTION_SECONDS * 1000,
+    }
+    reading = {"max_partition_fetch_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 100, "auto_offset_reset": "none"}
+    async with broker.producer(**transactions) as producer, broker.consumer(**reading) as consumer:
+        book = Book(horizon_hours)
+        state = StateLog(book)
+        async for records in read_topic(broker, STATE, [number]):
+            for record in records:
+                state.read(record)
+        checkpoint = state.restore() or Checkpoint(partitions=partitions)
+        if checkpoint.partitions != partitions:
+            raise TopicsError(f"the topics have {partitions} partitions, but were settled with {checkpoint.partitions}")
+        intake = Intake(consumer, broker, number)
+        await asyncio.wait_for(intake.start(checkpoint.offsets), TRANSACTION_SECONDS)
+        yield Partition(broker, number, producer, intake, book, state, checkpoint)
+
+
+class Partition:
+    def __init__(
+        self, broker: Broker, number: int, producer: Any, intake: Intake, book: Book, state: StateLog, last: Checkpoint
+    ) -> None:
+        self._broker, self._producer, self._state = broker, producer, state
+        self.number, self.intake, self.book, self.checkpoint = number, intake, book, last
+        self.decoder = Decoder(number, last.partitions, last.newest_sent)
+        self._late_rows, self._newest_telemetry = last.late_rows, last.newest_telemetry
+        self._committed_at = 0.0
+
+    def read_until(self, decoded: Decoded) -> int:
+        return self.intake.advance(decoded)
+
+    async def commit(self, step: Step) -> None:
+        """A step with nothing to say waits up to a second for company. Until then its offsets are uncommitted too."""
+        self._note(step)
+        output: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
+        for lines in step.lines:
+            output[SETTLEMENTS, self.number] += line_records(lines)
+        for reject in step.decoded.rejects:
+            output[REJECTS, 0].append((None, reject.model_dump_json().encode(), ()))
+        for topic, partition, record in step.decoded.forwards:
+            output[topic, partition].append(record)
+        moved = (self.intake.offsets, self.intake.read == FOREVER) != (
+            self.checkpoint.offsets,
+            self.checkpoint.caught_up,
+        )
+        if not output and (not moved or time.monotonic() - self._committed_at < _QUIET_COMMIT_SECONDS):
+            return
+        checkpoint = self._checkpoint()
+        state = self._state.records(checkpoint)
+        async with asyncio.timeout(TRANSACTION_SECONDS):
+            await self._producer.begin_transaction()
+            first_offset, *_ = await asyncio.gather(
+                self._send_state(state), self._send_output(output), self._send_offsets(checkpoint)
+            )
+            await self._producer.commit_transaction()
+            self._state.appended(first_offset, state)
+            self.checkpoint, self._committed_at = checkpoint, time.monotonic()
+
+    def _note(self, step: Step) -> None:
+        if late := sum(step.late.values()):
+            self._late_rows += late
+            log.warning("%d rows are older than the horizon; `basepoint resettle` settles them", late)
+        for table in step.decoded.tables:
+            if table.layout is tables.TELEMETRY:
+                plausible = table["time"] < (self.book.clock.now or FOREVER) + HOUR
+                newest = int(table["time"].max(initial=ALWAYS, where=plausible))
+                self._newest_telemetry = max(self._newest_telemetry, newest)
+
+    def _checkpoint(self) -> Checkpoint:
+        book, waiting = self.book, self.book.waiting()
+        return Checkpoint(
+            partitions=self.checkpoint.partitions,
+            offsets=self.intake.offsets,
+            newest_sent=self.decoder.newest_sent,
+            clock=replace(book.clock),
+            floor=book.floor,
+            unfinished_hours=[start for start, page in book.pages.items() if page.unfinished],
+            caught_up=self.intake.read == FOREVER,
+            newest_telemetry=self._newest_telemetry,
+            late_rows=self._late_rows,
+            waiting_lines=len(waiting),
+            waiting_examples=waiting_lines(waiting.take(slice(-_WAITING_EXAMPLES, None))),
+        )
+
+    async def _send_state(self, records: list[Record]) -> int:
+        return await send_records(self._producer, self._broker.topic(STATE), self.number, records)
+
+    async def _send_output(self, output: dict[tuple[str, int], list[Record]]) -> None:
+        await asyncio.gather(
+            *(
+                send_records(self._producer, self._broker.topic(name), at, records)
+                for (name, at), records in output.items()
+            )
+        )
+
+    async def _send_offsets(self, checkpoint: Checkpoint) -> None:
+        """For Kafka's own lag tools. A restore trusts the checkpoint, because a group's offsets expire."""
+        partitions = self.intake.partitions
+        offsets = {
+            partitions[name]: at for name, at in checkpoint.offsets.items() if TOPICS[name].keyed or not self.number
+        }
+        await self._producer.send_offsets_to_transaction(offsets, self._broker.group)
+
+    async def trim(self) -> None:
+        if (offset := self._state.deletable_before()) is not None:
+            async with asyncio.timeout(TRANSACTION_SECONDS), self._broker.admin() as admin:
+                partition = TopicPartition(self._broker.topic(STATE), self.number)
+                await admin.delete_records({partition: RecordsToDelete(offset)})
