@@ -4,6 +4,7 @@ import importlib
 import os
 import pkgutil
 import sys
+import traceback
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ from basepoint import commands
 from schemas.errors import BasepointError
 
 REFUSED = 2
+CRASHED = 70
 
 
 def _version(asked: bool) -> None:
@@ -61,3 +63,7 @@ def main() -> None:
         sys.exit(REFUSED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception:
+        # Python's own status, 1, would say that the work is done and some lines wait.
+        traceback.print_exc()
+        sys.exit(CRASHED)

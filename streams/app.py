@@ -1,6 +1,7 @@
 """The Faust app and its three agents. The worker and the embedded mode run the same ones."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -16,7 +17,9 @@ _COMMITS_AT_ONCE = 16
 class LocalApp(faust.App):
     """A Faust app whose agents read in-memory channels. Faust's own Kafka path skips a message when an agent raises."""
 
-    class BootStrategy(BootStrategy):  # type: ignore[misc]
+    logger = logging.getLogger("faust.app")
+
+    class BootStrategy(BootStrategy):
         enable_kafka = False
 
     def __init__(self, name: str, **settings: Any) -> None:
@@ -36,6 +39,8 @@ class LocalApp(faust.App):
 
 
 class SettlementApp(LocalApp):
+    logger = LocalApp.logger
+
     def __init__(self, **settings: Any) -> None:
         super().__init__("basepoint", **settings)
         self.metrics = Metrics()

@@ -121,7 +121,7 @@ class StateLog:
             budget -= len(changes[name][1])
         self._beginning = [name for name, (whole, _) in changes.items() if whole or name not in self._starts]
         records = [record for name, change in changes.items() for record in _pieces(name, *change)]
-        return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), ())]
+        return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), [])]
 
     def appended(self, first_offset: int, records: list[Record]) -> None:
         self._newest = Mark(first_offset, self._end.bytes_before)
@@ -141,4 +141,4 @@ class StateLog:
 def _pieces(name: _SheetName, whole: bool, packed: bytes) -> Iterator[Record]:
     starts = range(0, len(packed), RECORD_BYTES)
     for piece, start in enumerate(starts, 1):
-        yield orjson.dumps([*name, whole, len(starts) - piece]), packed[start : start + RECORD_BYTES], ()
+        yield orjson.dumps([*name, whole, len(starts) - piece]), packed[start : start + RECORD_BYTES], []

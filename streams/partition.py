@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 def line_records(lines: Lines, run: str | None = None) -> list[Record]:
     messages = lines.fields() if run is None else [fields | {"run": run} for fields in lines.fields()]
-    return [(fields["resource"].encode(), orjson.dumps(fields), ()) for fields in messages]
+    return [(fields["resource"].encode(), orjson.dumps(fields), []) for fields in messages]
 
 
 @asynccontextmanager
@@ -83,7 +83,7 @@ class Partition:
         for lines in step.lines:
             output[SETTLEMENTS, self.number] += line_records(lines)
         for reject in step.decoded.rejects:
-            output[REJECTS, 0].append((None, reject.model_dump_json().encode(), ()))
+            output[REJECTS, 0].append((None, reject.model_dump_json().encode(), []))
         for topic, partition, record in step.decoded.forwards:
             output[topic, partition].append(record)
         moved = (self.intake.offsets, self.intake.read == FOREVER) != (

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
@@ -18,7 +18,7 @@ from schemas.tables import Batch, Table
 from schemas.topics import TOPIC_OF, samples_fields
 from streams.broker import DEFAULT_PARTITIONS, Broker, BrokerError
 
-Record: TypeAlias = tuple[bytes | None, bytes, Sequence[tuple[str, bytes]]]
+Record: TypeAlias = tuple[bytes | None, bytes, list[tuple[str, bytes]]]
 """Key, value and headers."""
 SEND_SECONDS = 60
 
@@ -83,7 +83,7 @@ class Publisher:
         """Returns once the broker has them all. Messages with one topic and key keep their order."""
         routed: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
         for topic, key, value in messages:
-            routed[topic, owner(key, self.partitions) if key else 0].append((key, value, ()))
+            routed[topic, owner(key, self.partitions) if key else 0].append((key, value, []))
         sends = (
             send_records(self._producer, self._broker.topic(topic), partition, records)
             for (topic, partition), records in routed.items()

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 class Worker(Service):
     """Fencing keeps two owners apart, not the group. So a book that stays here lives through a rebalance."""
 
+    logger = logging.getLogger("faust.worker")
+
     def __init__(self, app: SettlementApp, broker: Broker, partitions: int, horizon_hours: int) -> None:
         super().__init__(loop=app.loop, beacon=app.beacon)
         self._app, self._broker, self._partitions, self._horizon_hours = app, broker, partitions, horizon_hours
