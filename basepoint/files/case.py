@@ -40,7 +40,7 @@ class Case:
         for hour in sorted(set(self._parameters).union(*store.hours.values())):
             batch = list(self._parameters.get(hour, []))
             for layout in (layout for layout in _LAYOUTS if hour in store.hours[layout]):
-                rows = store.spool.get((layout, hour))
+                rows = store.spool.get((layout, hour), without="row")
                 rows = self._holds[layout].apply(rows) if layout in self._holds else rows
                 if len(rows["time"]):
                     batch.append(Table.coded(layout, store.names, **rows))
@@ -57,21 +57,30 @@ class Case:
         self.close()
 
 
-def read_case(folder: Path) -> Case:
-    """Raises InputError with every problem that the folder has."""
+def read_case(folder: Path, report: Report | None = None) -> Case:
+    """Raises InputError with every problem that the folder has. `report` keeps the warnings even then."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; a case is a folder with resources.csv and NYISO's prices")
-    store = Store(Report())
+    store = Store(report or Report())
     try:
         contents = list_contents(folder, store.report)
         parameters = _read_parameters(contents.parameters, store.report)
         _read_sheets(folder, contents, store)
-        holds = _sort(store)
-        store.report.raise_problems()
+        return Case(store, _sort(store), parameters)
     except BaseException:
         store.spool.close()
         raise
-    return Case(store, holds, parameters)
+
+
+def read_prices(folder: Path) -> Case:
+    """Only the prices of a folder, which need hold nothing else."""
+    store = Store(Report())
+    try:
+        PriceFiles(list_contents(folder, store.report).prices, store)
+        return Case(store, _sort(store), [])
+    except BaseException:
+        store.spool.close()
+        raise
 
 
 def _read_parameters(sources: list[Source], report: Report) -> list[Table]:
@@ -89,19 +98,12 @@ def _read_parameters(sources: list[Source], report: Report) -> list[Table]:
 
 
 def _read_sheets(folder: Path, contents: Contents, store: Store) -> None:
-    report, prices = store.report, PriceFiles(store)
-    for sheet in contents.prices:
-        with report.gathering():
-            prices.read(sheet)
-    prices.finish()
+    report, prices = store.report, PriceFiles(contents.prices, store)
     # Where prices or resources could not be read, the names that refer to them are not called unknown as well.
-    find_node = one_of("price node", prices.nodes) if prices.nodes else checked_name
+    find_node = prices.node_finder() or checked_name
     if not store.hours[tables.REAL_TIME_PRICES] and not (contents.prices and report.failed):
         report.refuse(f"{folder} has no real-time LBMPs: add NYISO's *realtime_zone.csv, or run basepoint prices")
-    named: set[str] = set()
-    for sheet in contents.sheets["resources"]:
-        with report.gathering():
-            named |= read_resources(sheet, FORMS["resources"], store, find_node, prices.days)
+    named = read_resources(contents.sheets["resources"], store, find_node, prices.days)
     if not contents.sheets["resources"]:
         report.refuse(f"{folder} has no resources.csv")
     elif not named and not report.failed:
@@ -123,9 +125,10 @@ def _sort(store: Store) -> dict[Layout, Holds]:
             magnitudes.look(layout, rows)
             if layout in holds:
                 holds[layout].learn(rows)
-                if not rows["hold_ms"].any():
-                    del rows["hold_ms"]
-            store.keep(layout, hour, curves(rows, store) if layout is tables.BIDS else rows)
+            elif layout is tables.BIDS:
+                store.spool.discard((layout, hour))
+                store.spool.add((layout, hour), curves(rows, store))
+    store.report.raise_problems()
     for learnt in holds.values():
         learnt.conclude()
     return holds

@@ -24,6 +24,8 @@ class Field:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     gaps: bool = False
     """A number may be empty, or a word such as "Bad". It is then NaN."""
+    main: bool = False
+    """If this column is absent, any unknown column of MW or kW is taken for a misnamed copy of it."""
     multiple: int = 1
     """A time is a multiple of this many milliseconds."""
     clean: Callable[[str], str] = str
@@ -42,12 +44,13 @@ def spellings(fields: Mapping[str, Field]) -> dict[str, str]:
 def locate(sheet: Sheet, fields: Mapping[str, Field], report: Report, quiet: bool) -> dict[str, int]:
     """Each field's position. Refuses a header that lacks a required field, or seems to misspell an optional one."""
     known, folded = spellings(fields), list(map(fold, sheet.header))
+    exact = {alias: name for name, field in fields.items() for alias in field.aliases}
     own = {fold(name): name for name in fields}
     by_own_name = {own[header] for header in folded if header in own}
     places: dict[str, int] = {}
     problems, others = [], []
     for place, (header, key) in enumerate(zip(sheet.header, folded, strict=True)):
-        name = header if header in fields else own.get(key) or known.get(key)
+        name = exact.get(header) or own.get(key) or known.get(key)
         if name is None or (key not in own and name in by_own_name):
             others += [header] if key else []
         elif name in places:
@@ -56,7 +59,7 @@ def locate(sheet: Sheet, fields: Mapping[str, Field], report: Report, quiet: boo
             places[name] = place
     absent = [name for name in fields if name not in places and name != "time_zone"]
     for header in others[:100]:
-        if near := [name for name in absent if _misspells(fold(header), fold(name))]:
+        if near := [name for name in absent if _misspells(fold(header), fold(name), fields[name])]:
             meant = max(near, key=lambda name: SequenceMatcher(None, fold(header), fold(name)).ratio())
             problems.append(f"unknown column {header[:60]!r}; the nearest is {meant}. Rename it or remove it")
             absent.remove(meant)
@@ -69,7 +72,9 @@ def locate(sheet: Sheet, fields: Mapping[str, Field], report: Report, quiet: boo
     return places
 
 
-def _misspells(header: str, name: str) -> bool:
+def _misspells(header: str, name: str, field: Field) -> bool:
+    if field.main and header.endswith(("mw", "mwh", "kw", "kwh", "value")):
+        return True
     letters = iter(name)
     shortens = len(header) >= 3 and all(letter in letters for letter in header) and (header[:3] in name)
     lengthens = len(name) >= 5 and name in header and len(header) - len(name) <= 4

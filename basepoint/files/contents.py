@@ -9,12 +9,12 @@ from pathlib import Path
 from basepoint.files.columns import spellings
 from basepoint.files.formats import open_sheets
 from basepoint.files.forms import FORMS
-from basepoint.files.price_files import PRICE_COLUMNS, is_price_file
+from basepoint.files.price_forms import PRICE_FORMS, price_form
 from basepoint.files.report import Report
 from basepoint.files.sheet import Sheet, fold
 from basepoint.files.sources import Source, find_sources
 
-_COLUMNS = PRICE_COLUMNS.union(*(spellings(form.fields) for form in FORMS.values()))
+_COLUMNS = {name for fields in (*PRICE_FORMS, *(form.fields for form in FORMS.values())) for name in spellings(fields)}
 _NAMED = {name: re.compile(rf"(?<![a-z]){name.removesuffix('s').replace('_', '[ _-]?')}s?(?![a-z])") for name in FORMS}
 _NOT_SETTLED_ON = re.compile(r"rtlbmp_(zone|gen)|\dpal(integrated)?[._]")
 """NYISO's hourly means and loads."""
@@ -41,7 +41,10 @@ def list_contents(folder: Path, report: Report) -> Contents:
                 if not sheets and (_forms_named(source.name) or re.search("realtime|lbmp|asp", name)):
                     report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
                 for sheet in sheets:
-                    _place(sheet, contents, report)
+                    if _COLUMNS.isdisjoint(map(fold, sheet.header)) and (len(sheets) > 1 or name.endswith(".txt")):
+                        report.warn(f"{sheet.name} was not read: it has no column of a case's files")
+                    else:
+                        _place(sheet, contents, report)
     return contents
 
 
@@ -63,7 +66,7 @@ def _place(sheet: Sheet, contents: Contents, report: Report) -> None:
     ]
     if len(forms) > 1:
         forms = [name for name in forms if name in fitting] or forms
-    if is_price_file(sheet):
+    if price_form(sheet):
         contents.prices.append(sheet)
     elif {"charge", "amount"} <= headers:
         return  # lines that an earlier run wrote here

@@ -48,6 +48,8 @@ def decode(text: bytes) -> str:
 
 
 class Delimited(Sheet):
+    delimiter: str
+
     def __init__(self, source: Source, known: Collection[str]) -> None:
         self.name, self._source = source.name, source
         with closing(self._pieces(_HEAD_BYTES)) as pieces:  # type: ignore[type-var]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from basepoint.files.columns import Field
 from basepoint.files.sheet import fold
@@ -46,6 +46,12 @@ def _loosely(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.casefold())
 
 
+def first_spelling(known: Iterable[str] = ()) -> Callable[[str], str]:
+    """Spells a name as it was first seen, whatever its letter case and spaces."""
+    seen = {_loosely(name): name for name in known}
+    return lambda text: seen.setdefault(_loosely(checked_name(text)), text)
+
+
 def _list_of(find: Callable[[str], str]) -> Callable[[str], str]:
     return lambda text: ";".join(sorted({find(item.strip()) for item in re.split("[;,]", text) if item.strip()}))
 
@@ -62,6 +68,7 @@ _ANY_MW = (-limits.MAX_MW, limits.MAX_MW)
 ANY_PRICE = (-limits.MAX_PRICE, limits.MAX_PRICE)
 _NAME = Field("text", required=True, clean=checked_name)
 _MW = Field("number", default=0.0, bounds=_ANY_MW)
+_MAIN_MW = replace(_MW, main=True)
 _SECOND = Field("time", required=True, multiple=SECOND)
 _HOURLY = {"resource": _NAME, "hour_start": Field("time", required=True, multiple=HOUR)}
 _SERVICES = dict.fromkeys(
@@ -96,7 +103,7 @@ _FORMS = (
             "kind": Field("text", required=True, clean=one_of("kind", Kind)),
             "price_node": _NAME,
             "zone": Field("text", clean=find_zone),
-            "uol_mw": _MW,
+            "uol_mw": _MAIN_MW,
             "lol_mw": _MW,
             "regulation_rate": Field("number", bounds=(0, limits.MAX_MW)),
             "traits": Field("text", clean=_list_of(one_of("trait", Trait))),
@@ -104,11 +111,11 @@ _FORMS = (
             "valid_from": Field("time", multiple=SECOND),
         },
     ),
-    Form(tables.DAY_AHEAD, "hour_start", _HOURLY | {"energy_mw": _MW} | _SERVICES),
+    Form(tables.DAY_AHEAD, "hour_start", _HOURLY | {"energy_mw": _MAIN_MW} | _SERVICES),
     Form(
         tables.BASE_POINTS,
         "interval_end",
-        {"resource": _NAME, "interval_end": _SECOND, "base_point_mw": _MW}
+        {"resource": _NAME, "interval_end": _SECOND, "base_point_mw": _MAIN_MW}
         | _SERVICES
         | {
             "status": Field("text", clean=one_of("status", Status), blank=Status.NORMAL.value),

@@ -1,12 +1,12 @@
 """The participant's files other than samples: resources, schedules, bids, meter values and events."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from basepoint.files.forms import Form
+from basepoint.files.forms import FORMS, Form, first_spelling
 from basepoint.files.rows import Reader, Rows, take
 from basepoint.files.samples import Gaps
 from basepoint.files.sheet import Sheet
@@ -19,39 +19,36 @@ from schemas.tables import Array
 
 
 def read_resources(
-    sheet: Sheet, form: Form, store: Store, find_node: Callable[[str], str], days: Collection[date]
+    sheets: Iterable[Sheet], store: Store, find_node: Callable[[str], str], days: Collection[date]
 ) -> set[str]:
-    """Stores a sheet's resources. Returns all their names, so that one refused here is not unknown elsewhere."""
-    named = set()
+    """Stores the resources. Returns all their names, so that one refused here is not also unknown elsewhere."""
+    form, named = FORMS["resources"], set()
+    spell_resource, spell_participant = first_spelling(), first_spelling()
 
     def note(name: str) -> str:
-        named.add(form.fields["resource"].clean(name))
-        return name
+        named.add(spell_resource(name))
+        return spell_resource(name)
 
-    fields = form.fields | {
-        "resource": replace(form.fields["resource"], clean=note),
-        "price_node": replace(form.fields["price_node"], clean=find_node),
-    }
-    for rows in Reader(sheet, fields, store.report, store.names, ("resource",), days=days):
-        nodes, zones = ([store.names[code] for code in rows[name]] for name in ("price_node", "zone"))
-        rows["zone"] = store.names.encode(
-            [zone or ZONE_NAMES.get(node, "") for zone, node in zip(zones, nodes, strict=True)]
-        )
-        rows["time"] = np.maximum(rows.pop(form.time), ALWAYS)
-
-        def limits_cross(place: int, rows: Rows = rows) -> str:
-            return f"lol_mw {rows['lol_mw'][place]:g} is above uol_mw {rows['uol_mw'][place]:g}"
-
-        store.report.refuse_rows(sheet.name, "lol_mw", rows["row"], rows["lol_mw"] > rows["uol_mw"], limits_cross)
-        store.report.refuse_rows(
-            sheet.name,
-            "regulation_rate",
-            rows["row"],
-            rows["regulation_rate"] == 0,
-            lambda _: "regulation_rate is 0; give the rate, or leave it empty for the default",
-        )
-        store.add(form.layout, sheet.name, rows)
+    cleaners = {"resource": note, "price_node": find_node, "participant": spell_participant, "lse": spell_participant}
+    fields = form.fields | {name: replace(form.fields[name], clean=clean) for name, clean in cleaners.items()}
+    for sheet in sheets:
+        with store.report.gathering():
+            for rows in Reader(sheet, fields, store.report, store.names, ("resource",), days=days):
+                store.add(form.layout, sheet.name, _complete_resources(rows, sheet.name, store))
     return named
+
+
+def _complete_resources(rows: Rows, file: str, store: Store) -> Rows:
+    def limits_cross(place: int) -> str:
+        return f"lol_mw {rows['lol_mw'][place]:g} is above uol_mw {rows['uol_mw'][place]:g}"
+
+    no_rate = "regulation_rate is 0; give the rate, or leave it empty for the default"
+    store.report.refuse_rows(file, "lol_mw", rows["row"], rows["lol_mw"] > rows["uol_mw"], limits_cross)
+    store.report.refuse_rows(file, "regulation_rate", rows["row"], rows["regulation_rate"] == 0, lambda _: no_rate)
+    nodes, zones = ([store.names[code] for code in rows[name]] for name in ("price_node", "zone"))
+    zones = [zone or ZONE_NAMES.get(node, "") for zone, node in zip(zones, nodes, strict=True)]
+    valid_from = rows.pop("valid_from")
+    return rows | {"zone": store.names.encode(zones), "time": np.maximum(valid_from, ALWAYS)}
 
 
 def read_records(sheet: Sheet, form: Form, store: Store, find: Callable[[str], str], days: Collection[date]) -> None:

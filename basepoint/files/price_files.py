@@ -1,83 +1,137 @@
-"""Price files, read into the four price tables."""
+"""All the price files of a case, put together as the four price tables."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from datetime import date
 
 import numpy as np
 
 from basepoint.files import intervals
-from basepoint.files.columns import spellings
-from basepoint.files.price_forms import POSTED_ANCILLARY, POSTED_LBMP
-from basepoint.files.rows import Reader, Rows, join, take
+from basepoint.files.forms import first_spelling, one_of
+from basepoint.files.price_forms import ZONAL_PTIDS
+from basepoint.files.price_sheet import read_price_sheet
+from basepoint.files.rows import Rows, take
 from basepoint.files.sheet import Sheet, fold
 from basepoint.files.store import Store
 from schemas import tables
+from schemas.market import ZONES
 from schemas.market_time import HOUR, eastern, iso
 from schemas.tables import Array, Layout
 
-PRICE_COLUMNS = {*spellings(POSTED_LBMP), *spellings(POSTED_ANCILLARY)}
-
-
-def is_price_file(sheet: Sheet) -> bool:
-    return any(fold(header).startswith(("lbmp", "10minspinningreserve")) for header in sheet.header)
+_HOLES_SHOWN = 5
+_HOURS_COMPARED = 24
 
 
 class PriceFiles:
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._files: list[tuple[Layout, str]] = []
-        self._stamps: defaultdict[Layout, list[Array]] = defaultdict(list)
-        self.nodes: dict[str, str] = {}
+    """Stores the prices of `sheets`. An interval's start depends on every file, so rows wait until all are read."""
+
+    def __init__(self, sheets: Iterable[Sheet], store: Store) -> None:
         self.days: set[date] = set()
+        """The market days that have real-time prices."""
+        self._store = store
+        self._spell_node = first_spelling(ZONAL_PTIDS)
+        self._ptids: dict[str, set[str]] = {}
+        self._waiting: list[tuple[str, str]] = []
+        self._stamps: defaultdict[Layout, list[Array]] = defaultdict(list)
+        for sheet in sheets:
+            with store.report.gathering():
+                for market, rows in read_price_sheet(sheet, store, self._spell_node, self.days):
+                    self._put_aside(sheet.name, market, rows)
+        self._finish()
 
-    def read(self, sheet: Sheet) -> None:
-        store = self._store
-        lbmp = any(fold(header).startswith("lbmp") for header in sheet.header)
-        subject = "node" if lbmp else "zone"
-        parts = list(
-            Reader(
-                sheet,
-                POSTED_LBMP if lbmp else POSTED_ANCILLARY,
-                store.report,
-                store.names,
-                (subject,),
-                unfinished=True,
-                quiet=True,
-            )
-        )
-        if not parts or "rtlbmp" in sheet.name:
-            return
-        rows: Rows = {name: values for name, values in join(parts).items() if " " not in name}
-        stamps = np.unique(rows["time"])
-        real_time = bool((stamps % HOUR).any())
-        if lbmp:
-            rows["congestion"] = 0 - rows["congestion"]
-            for node, ptid in set(zip(rows["node"].tolist(), rows["ptid"].tolist(), strict=True)):
-                self.nodes |= dict.fromkeys([store.names[node], store.names[ptid]], store.names[node])
-        if not real_time:
-            layout = tables.DAY_AHEAD_PRICES if lbmp else tables.DAY_AHEAD_ANCILLARY
-            store.add(layout, sheet.name, rows | {"start": rows["time"], "time": rows["time"] + HOUR})
-            return
-        layout = tables.REAL_TIME_PRICES if lbmp else tables.REAL_TIME_ANCILLARY
-        if (ahead := intervals.advisory(stamps)).any():
-            store.report.warn(f"{sheet.name}: the rows from {iso(int(stamps[ahead][0]))} on are advisory")
-            stamps = stamps[~ahead]
-            rows = take(rows, np.isin(rows["time"], stamps))
-        self._stamps[layout].append(stamps)
-        store.spool.add(len(self._files), rows)
-        self._files.append((layout, sheet.name))
+    def node_finder(self) -> Callable[[str], str] | None:
+        """Finds a price node by its name or PTID, or a zone's by its letter. None if there are no LBMPs."""
+        nodes = {name: name for node, ptids in self._ptids.items() for name in (node, *ptids)}
+        zones = {alias: zone for letter, (zone, _) in ZONES.items() for alias in (letter, fold(zone)) if zone in nodes}
+        return one_of("price node", zones | nodes) if nodes else None
 
-    def finish(self) -> None:
+    def _put_aside(self, file: str, market: str, rows: Rows) -> None:
+        names = self._store.names
+        if "node" in rows:
+            for pair in np.unique(rows["node"].astype(np.int64) << 32 | rows["ptid"]).tolist():
+                node = names[pair >> 32]
+                ptid = names[pair & 0xFFFFFFFF] or ZONAL_PTIDS.get(node)
+                self._ptids.setdefault(node, set()).update([ptid] if ptid else [])
+        if market == "real_time":
+            stamps = np.unique(rows["time"])
+            if (ahead := intervals.advisory(stamps)).any():
+                first, last = (iso(int(stamp)) for stamp in stamps[ahead][[0, -1]])
+                self._store.report.warn(
+                    f"{file}: the rows from {first} to {last} are advisory, or cannot be told from advisory ones, and "
+                    "are not settled; fetch the file again when its day is over"
+                )
+                stamps = stamps[~ahead]
+                rows = take(rows, np.isin(rows["time"], stamps))
+            self._stamps[_layout(market, rows)].append(stamps)
+            self.days.update(eastern(day).date() for day in np.unique(intervals.day_starts(stamps)).tolist())
+        self._store.spool.add(len(self._waiting), rows)
+        self._waiting.append((market, file))
+
+    def _finish(self) -> None:
         store = self._store
         ends = {layout: np.unique(np.concatenate(stamps)) for layout, stamps in self._stamps.items()}
         starts = {layout: intervals.starts(stamps) for layout, stamps in ends.items()}
-        for key, (layout, file) in enumerate(self._files):
+        for key, (market, file) in sorted(enumerate(self._waiting), key=lambda entry: entry[1][0] == "hourly"):
             rows = store.spool.get(key)
             store.spool.discard(key)
-            store.add(layout, file, rows | {"start": starts[layout][np.searchsorted(ends[layout], rows["time"])]})
-        for layout, stamps in ends.items():
-            for hole in np.flatnonzero(starts[layout][1:] > stamps[:-1]).tolist():
-                store.report.warn(
-                    f"no {layout.name} from {iso(int(stamps[hole]))} to {iso(int(starts[layout][hole + 1]))}"
-                )
-        self.days = {eastern(hour).date() for hour in store.hours[tables.REAL_TIME_PRICES]}
+            layout = _layout(market, rows)
+            if market == "real_time":
+                rows["start"] = starts[layout][np.searchsorted(ends[layout], rows["time"])]
+            else:
+                rows |= {"start": rows["time"], "time": rows["time"] + HOUR}
+            if "node" in rows:
+                rows = self._with_ptids(take(rows, ~np.isnan(rows["lbmp"])))
+            if market != "hourly" or self._is_day_ahead(file, rows):
+                store.add(layout, file, rows)
+        for layout in ends:
+            self._tell_holes(layout, ends[layout], starts[layout])
+
+    def _with_ptids(self, rows: Rows) -> Rows:
+        """gridstatus drops the PTID; another file may have it."""
+        names = self._store.names
+        if not (absent := rows["ptid"] == names.encode([""])[0]).any():
+            return rows
+        nodes, places = np.unique(rows["node"], return_inverse=True)
+        known = names.encode([min(self._ptids[names[node]], default="") for node in nodes.tolist()])
+        return rows | {"ptid": np.where(absent, known[places], rows["ptid"])}
+
+    def _is_day_ahead(self, file: str, rows: Rows) -> bool:
+        """NYISO's hourly means have the layout of its day-ahead prices. Only their values tell them apart."""
+        store, same = self._store, []
+        shared = sorted(store.hours[tables.REAL_TIME_PRICES].intersection(np.unique(rows["start"]).tolist()))
+        for hour in shared[:_HOURS_COMPARED]:
+            real_time, posted = store.spool.get((tables.REAL_TIME_PRICES, hour)), take(rows, rows["start"] == hour)
+            lengths = np.minimum(real_time["time"], hour + HOUR) - real_time["start"]
+            total, weight = (
+                np.bincount(real_time["node"], values, len(store.names))[posted["node"]]
+                for values in (lengths * real_time["lbmp"], lengths)
+            )
+            same += (np.abs(total - posted["lbmp"] * weight) < 0.011 * weight)[weight >= HOUR].tolist()
+        if not same:
+            store.report.refuse(
+                f"{file}: hourly LBMPs could be day-ahead prices or means of real-time ones, and no real-time prices "
+                "are here to compare; put 'day-ahead' in the file's name if they are that"
+            )
+        elif means := 2 * sum(same) > len(same):
+            store.report.warn(
+                f"{file} was not read: it holds hourly means of the real-time LBMPs. If these are day-ahead prices, "
+                "put 'day-ahead' in its name"
+            )
+        return bool(same) and not means
+
+    def _tell_holes(self, layout: Layout, ends: Array, starts: Array) -> None:
+        what = "LBMPs" if layout is tables.REAL_TIME_PRICES else "ancillary prices"
+        holes = np.flatnonzero(starts[1:] > ends[:-1]).tolist()
+        for hole in holes[:_HOLES_SHOWN]:
+            self._store.report.warn(
+                f"no real-time {what} from {iso(int(ends[hole]))} to {iso(int(starts[hole + 1]))}; "
+                "lines that need them wait"
+            )
+        if len(holes) > _HOLES_SHOWN:
+            self._store.report.warn(f"the real-time {what} have {len(holes) - _HOLES_SHOWN:,} more holes")
+
+
+def _layout(market: str, rows: Rows) -> Layout:
+    if market == "real_time":
+        return tables.REAL_TIME_PRICES if "node" in rows else tables.REAL_TIME_ANCILLARY
+    return tables.DAY_AHEAD_PRICES if "node" in rows else tables.DAY_AHEAD_ANCILLARY

@@ -33,7 +33,7 @@ def second_pass(times: Array, open_: Array, rank: Array, unfinished: bool) -> Ar
     `times` has the `open_` rows on the first pass. `rank` rises among rows that rightly share a time. An `unfinished`
     series may end in the first pass.
     """
-    for direction in (1, -1):
+    for direction in (1, -1) if np.ptp(times) else (1,):
         places = np.flatnonzero(open_)[::direction]
         steps = np.diff(times[places])
         back = np.flatnonzero((steps < 0) | ((steps == 0) & (np.diff(rank[places]) * direction < 0)))

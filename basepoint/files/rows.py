@@ -27,7 +27,14 @@ _WORD = re.compile(r"\D*[^\W\d]\D*|#DIV/0!|\[-?\d+\] \D+|\?+")
 
 
 def take(rows: Rows, chosen: Array | slice) -> Rows:
-    return {name: values[chosen] for name, values in rows.items()}
+    """A column that is one value broadcast stays so, and takes no memory."""
+    taken = {name: values[chosen] for name, values in rows.items() if not is_constant(values)}
+    size = len(next(iter(taken.values()))) if taken else len(rows["time"][chosen])
+    return {name: taken[name] if name in taken else np.broadcast_to(values[0], size) for name, values in rows.items()}
+
+
+def is_constant(values: Array) -> bool:
+    return values.strides == (0,) and len(values) > 1
 
 
 def join(parts: Collection[Rows]) -> Rows:
@@ -73,22 +80,25 @@ class Reader:
                 held.append(take(rows, near))
                 rows = take(rows, ~near)
             if len(rows["row"]):
-                yield {name: values for name, values in rows.items() if not name.endswith("?")}
+                yield {name: values for name, values in rows.items() if not name.startswith("?")}
         if held and len((rows := self._settle_repeated_hour(join(held)))["row"]):
             yield rows
-        if where := self.spelling.doubt(self.days, european=self._mark == ","):
+        if where := self.spelling.doubt(self.days, european=self._mark == "," or self.sheet.delimiter == ";"):
             self.report.refuse(
                 f"{self.sheet.name}, {where} could be day-first or month-first; write dates as 2024-04-13"
             )
 
     def _convert(self, block: Block) -> tuple[Rows, Array | None]:
-        """The good rows, and which of them lie near a repeated hour and have no offset."""
+        """The good rows, and which of them lie near a repeated hour and have no offset.
+
+        Until that hour is settled, the column "?<name>" marks the times that lie in it.
+        """
         size = len(block.rows)
         self._block, self._wrong = block, np.zeros(size, bool)
         cells = {name: block.columns[place] for name, place in self.places.items()}
         if self._mark is None:
             columns = [cells[name] for name in cells if self.fields[name].content == "number"]
-            self._mark = numbers.decimal_mark(columns, self.sheet.delimiter)
+            self._mark = numbers.decimal_mark(columns, self.sheet.delimiter) if self.sheet.delimiter else "."
         rows: Rows = {"row": block.rows}
         empty: Rows = {}
         near = None
@@ -105,7 +115,7 @@ class Reader:
                 if spec.gaps:
                     rows[f"{name} is empty"] = empty[name]
             else:
-                rows[name], rows[f"{name}?"], local = self._instants(name, cells[name], cells.get("time_zone"))
+                rows[name], rows[f"?{name}"], local = self._instants(name, cells[name], cells.get("time_zone"))
                 empty[name] = rows[name] == times.NO_TIME
                 if local is not None and (close := local & (nearby_change(rows[name]) > 0)).any():
                     near = close if near is None else near | close
@@ -195,20 +205,17 @@ class Reader:
 
     def _in_zones(self, values: Array, local: Array, zones: Cells) -> tuple[Array, Array]:
         coded = zones.dictionary_encode()
-        texts, places = (
-            [text.strip().upper() for text in coded.dictionary.to_pylist()],
-            numbers.view(coded.indices, np.int32),
-        )
-        fixed = local & np.array([text in times.OFFSETS for text in texts])[places]
-        prevailing = local & np.array([text in times.PREVAILING for text in texts])[places]
-        self._refuse("time_zone", local & ~fixed & ~prevailing, lambda _: "is not EDT, EST or UTC")
-        return values - fixed * np.array([times.OFFSETS.get(text, 0) for text in texts])[places], prevailing
+        offsets = np.array([times.zone_offset(text) for text in coded.dictionary.to_pylist()])
+        offsets = offsets[numbers.view(coded.indices, np.int32)]
+        self._refuse("time_zone", local & (offsets == times.WRONG), lambda _: "is not EDT, EST, UTC or an offset")
+        fixed = local & (offsets != times.WRONG) & (offsets != times.NO_TIME)
+        return values - fixed * offsets, local & (offsets == times.NO_TIME)
 
     def _settle_repeated_hour(self, rows: Rows) -> Rows:
         good = np.ones(len(rows["row"]), bool)
         rank = rows[self.rank] if self.rank else np.zeros(len(good))
         for name in self._times:
-            values, open_ = rows[name].copy(), rows.pop(f"{name}?")
+            values, open_ = rows[name].copy(), rows.pop(f"?{name}")
             if not open_.any():
                 continue
             keys = np.stack([nearby_change(values), *(rows[part] for part in self.series)])

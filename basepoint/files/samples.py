@@ -26,9 +26,10 @@ def read_samples(sheet: Sheet, form: Form, store: Store, find: Callable[[str], s
     wide = not {"resource", "mw"} & {known.get(fold(header)) for header in sheet.header}
     if wide:
         columns = _resource_columns(sheet, known, find)
-        fields = {name: form.fields[name] for name in ("time", "seconds")} | dict.fromkeys(columns, MEASURED)
+        fields = {name: form.fields[name] for name in ("time", "seconds")}
+        fields |= {f"mw of {name}": replace(MEASURED, aliases=headers) for name, headers in columns.items()}
         reader = Reader(sheet, fields, store.report, store.names, days=days)
-        blocks = _lengthen(reader, {header: store.names.index(name) for header, name in columns.items()})
+        blocks = _lengthen(reader, list(columns))
     else:
         fields = form.fields | {"resource": replace(form.fields["resource"], clean=find)}
         reader = Reader(sheet, fields, store.report, store.names, ("resource",), days=days)
@@ -69,32 +70,35 @@ class Gaps:
             )
 
 
-def _resource_columns(sheet: Sheet, known: dict[str, str], find: Callable[[str], str]) -> dict[str, str]:
-    columns, problems = {}, []
+def _resource_columns(sheet: Sheet, known: dict[str, str], find: Callable[[str], str]) -> dict[str, tuple[str, ...]]:
+    """The headers that name each resource."""
+    columns: dict[str, tuple[str, ...]] = {}
+    problems: list[str] = []
     for header in sheet.header:
-        if fold(header) and fold(header) not in known:
+        if header and fold(header) not in known:
             try:
-                columns[header] = find(header)
+                name = find(header)
+                columns[name] = (*columns.get(name, ()), header)
             except ValueError as error:
-                problems.append(f"{sheet.name}, row {sheet.header_row}: {error}" if len(problems) < 5 else "")
+                problems += [f"{sheet.name}, row {sheet.header_row}: {error}"] if len(problems) < 5 else []
     if not columns:
         raise InputError(
             f"{sheet.name}, row {sheet.header_row}: needs the columns resource, time and mw, or time and one for each "
             f"resource; the header has {', '.join(sheet.header)[:200]!r}"
         )
     if problems:
-        raise InputError(*filter(None, problems))
+        raise InputError(*problems)
     return columns
 
 
-def _lengthen(reader: Reader, codes: dict[str, int]) -> Iterator[Rows]:
+def _lengthen(reader: Reader, resources: list[str]) -> Iterator[Rows]:
     """An empty cell does not cut short the sample before it, since columns may be sampled at different rates."""
     for rows in reader:
-        shared = {name: np.tile(rows[name], len(codes)) for name in ("time", "seconds", "row")}
-        mw = np.concatenate([rows[header] for header in codes])
-        resource = np.repeat(np.array(list(codes.values()), np.int32), len(rows["row"]))
-        empty = np.concatenate([rows[f"{header} is empty"] for header in codes])
-        yield shared | {"resource": resource, "mw": mw, "empty": empty}
+        yield {name: np.tile(rows[name], len(resources)) for name in ("time", "seconds", "row")} | {
+            "resource": reader.names.encode(resources).repeat(len(rows["row"])),
+            "mw": np.concatenate([rows[f"mw of {name}"] for name in resources]),
+            "empty": np.concatenate([rows[f"mw of {name} is empty"] for name in resources]),
+        }
 
 
 class Holds:
@@ -102,7 +106,8 @@ class Holds:
 
     def __init__(self, resources: int) -> None:
         self._latest = np.zeros(resources, np.int64)
-        self._spacings, self._counts = np.empty(0, np.int64), np.empty(0)
+        self._spacings: Array = np.empty(0, np.int64)
+        self._counts: Array = np.empty(0)
         self._opening_gaps: list[Array] = []
         self._usual = np.full(resources, TICK, np.int32)
         self._gaps = np.empty(0, np.int64)
@@ -135,9 +140,8 @@ class Holds:
 
     def apply(self, rows: Rows) -> Rows:
         """An hour's samples without its gaps, each held no further than the next gap."""
-        given = rows.get("hold_ms")
-        hold_ms = self._usual.take(rows["resource"])
-        rows = rows | {"hold_ms": hold_ms if given is None else np.where(given, given, hold_ms)}
+        given, usual = rows["hold_ms"], self._usual.take(rows["resource"])
+        rows = rows | {"hold_ms": np.where(given, given, usual) if given.any() else usual}
         missing = np.isnan(rows["mw"])
         if len(self._gaps) or missing.any():
             keys = _key(rows["resource"], rows["time"])
@@ -148,4 +152,4 @@ class Holds:
 
 
 def _key(resource: Array, time: Array) -> Array:
-    return (resource.astype(np.int64) << _TIME_BITS) + time
+    return np.left_shift(resource, _TIME_BITS, dtype=np.int64) | time

@@ -42,7 +42,8 @@ class Sheet(ABC):
     name: str
     header: list[str]
     header_row: int = 0
-    delimiter: str = ","
+    delimiter: str | None = None
+    """None: the file has numbers of its own, which come as text with a decimal point."""
 
     @abstractmethod
     def blocks(self, wanted: Mapping[int, Content], report: Report) -> Iterator[Block]:

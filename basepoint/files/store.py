@@ -9,10 +9,11 @@ from basepoint.files.report import Report
 from basepoint.files.rows import Rows, take
 from basepoint.files.spool import Spool
 from schemas import tables
-from schemas.market_time import HOUR, MINUTE, iso
+from schemas.market_time import HOUR, INTERVAL, MINUTE, iso
 from schemas.tables import Array, Layout, Names, Table
 
 _ROW_BITS = 40
+_TO_THE_SECOND = (tables.TELEMETRY, tables.AGC, tables.REAL_TIME_PRICES, tables.REAL_TIME_ANCILLARY)
 
 
 class Store:
@@ -43,11 +44,10 @@ class Store:
         return self._files[row >> _ROW_BITS], int(row) & ((1 << _ROW_BITS) - 1)
 
     def distinct(self, layout: Layout, within: str | None = None) -> Iterator[tuple[int, Rows]]:
-        """Takes out each hour's rows, in order of subject, time and `within`, which together are a row's identity."""
+        """Sorts each hour's rows by subject, time and `within`, which together are a row's identity, and shows them."""
         identity = [layout.subject, "time", *([within] if within else [])]
         for hour in sorted(self.hours[layout]):
-            rows = self.spool.get((layout, hour))
-            self.spool.discard((layout, hour))
+            rows = unsorted = self.spool.get((layout, hour))
             subjects, time = rows[layout.subject], rows["time"]
             if (subjects[1:] < subjects[:-1]).any():
                 rows = take(rows, _stable_order(subjects))
@@ -57,13 +57,13 @@ class Store:
                 rows = take(rows, np.lexsort((rows[within], key)) if within else np.argsort(key, kind="stable"))
                 repeats = np.logical_and.reduce([rows[name][1:] == rows[name][:-1] for name in identity])
                 if repeats.any():
+                    if layout.subject == "zone":
+                        _share_prices(rows, repeats)
                     self._compare(layout, rows, np.flatnonzero(repeats))
                     rows = take(rows, np.append(True, ~repeats))
+            if rows is not unsorted:
+                self.spool.replace((layout, hour), rows)
             yield hour, rows
-
-    def keep(self, layout: Layout, hour: int, rows: Rows) -> None:
-        """Puts back an hour's rows as they will be served."""
-        self.spool.add((layout, hour), {name: values for name, values in rows.items() if name != "row"})
 
     def refuse(self, kind: str, row: int, cause: str) -> None:
         file, number = self.where(row)
@@ -89,8 +89,7 @@ class Store:
         (file, row), (own_file, _) = map(self.where, pair["row"])
         time = int(pair["time"][0])
         one, other = (self._shown(layout, name, value) for value in pair[name].tolist())
-        stamped_to_the_second = layout in (tables.TELEMETRY, tables.AGC) or time % (5 * MINUTE)
-        lost_seconds = file == own_file and time % MINUTE == 0 and time and stamped_to_the_second
+        lost_seconds = file == own_file and time % MINUTE == 0 and (layout in _TO_THE_SECOND or time % INTERVAL)
         return (
             f"disagrees with {'' if file == own_file else file + ', '}row {row} on "
             f"{self.names[pair[layout.subject][0]]}{f' at {iso(time)}' if time else ''}: "
@@ -105,6 +104,14 @@ class Store:
             return iso(int(value))
         value = {"congestion": 0 - value, "hold_ms": value / 1000 or np.nan}.get(name, value)
         return f"{value:.15g}" if value == value else "empty"
+
+
+def _share_prices(rows: Rows, repeats: Array) -> None:
+    """An ancillary price that one download lacks does not disagree with another's."""
+    opens = np.append(True, ~repeats)
+    for name in [name for name, values in rows.items() if values.dtype == np.float64]:
+        known = np.fmax.reduceat(rows[name], np.flatnonzero(opens))[np.cumsum(opens) - 1]
+        rows[name] = np.where(np.isnan(rows[name]), known, rows[name])
 
 
 def _stable_order(labels: Array) -> Array:

@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
@@ -19,16 +20,17 @@ from schemas.tables import Array
 NO_TIME = -1
 """Stands for an empty cell."""
 WRONG = -2
-OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4 * HOUR, "EST": -5 * HOUR}
-PREVAILING = ("", "ET", "EPT", "EASTERN", "AMERICA/NEW_YORK", "US/EASTERN")
+_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "EDT": -4 * HOUR, "EST": -5 * HOUR}
+_PREVAILING = ("", "ET", "EPT", "EASTERN", "AMERICA/NEW_YORK", "US/EASTERN")
 
 _EPOCH = date(1970, 1, 1)
 _EXCEL_DAYS_TO_EPOCH = 25_569
 _FIRST, _LAST = ((date(year, 1, 1) - _EPOCH).days * DAY for year in (FIRST_YEAR, LAST_YEAR + 1))
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_ZONE = r"(?P<zone>[A-Z/_]*)(?P<offset>[+-]\d\d(?::?[0-5]\d)?)?"
 _TIME = re.compile(
     r"(?P<date>.+?)(?:(?:T|,? |:)(?P<hour>\d\d?)(?:(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)"
-    r"|(?= ?[AP]))(?: ?(?P<half>[AP])\.?M\.?)? ?(?P<zone>[A-Z/_]*)(?P<offset>[+-]\d\d(?::?[0-5]\d)?)?)?",
+    r"|(?= ?[AP]))(?: ?(?P<half>[AP])\.?M\.?)? ?" + _ZONE + ")?",
     re.ASCII,
 )
 _BASIC = re.compile(r"^(\d{8})T(\d\d)(\d\d)(\d\d)")
@@ -151,12 +153,21 @@ def _clock(parts: re.Match[str]) -> int:
     return time
 
 
+def zone_offset(text: str) -> int:
+    """The offset that a cell of a time zone column gives. NO_TIME for prevailing time, or WRONG."""
+    with suppress(ValueError):
+        if parts := re.fullmatch(_ZONE, text.strip().upper(), re.ASCII):
+            offset = _offset(parts["zone"], parts["offset"])
+            return NO_TIME if offset is None else offset
+    return WRONG
+
+
 def _offset(zone: str, offset: str | None) -> int | None:
     if offset and zone in ("", "UTC", "GMT") and int(offset[1:3]) < 24:
         return int(offset[:3]) * HOUR + int(offset[0] + (offset[3:].lstrip(":") or "0")) * MINUTE
-    if offset or (zone not in OFFSETS and zone not in PREVAILING):
+    if offset or (zone not in _OFFSETS and zone not in _PREVAILING):
         raise ValueError("has an unknown time zone; write EDT, EST, UTC or an offset such as -04:00")
-    return OFFSETS.get(zone)
+    return _OFFSETS.get(zone)
 
 
 @lru_cache(maxsize=1 << 12)

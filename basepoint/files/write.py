@@ -13,11 +13,10 @@ import pyarrow.csv as arrow_csv
 
 from basepoint.files import intervals
 from basepoint.files.forms import FORMS, Form
-from basepoint.files.price_forms import ANCILLARY_HEADERS, LBMP_HEADERS
+from basepoint.files.price_forms import ANCILLARY_HEADERS, LBMP_HEADERS, ZONAL_PTIDS
 from schemas import tables as layouts
 from schemas.errors import InputError
 from schemas.limits import FIRST_YEAR
-from schemas.market import ZONES
 from schemas.market_time import ALWAYS, HOUR, SECOND, TICK, eastern, iso
 from schemas.tables import Array, Layout, Table, concatenate
 
@@ -27,8 +26,6 @@ _PRICE_FILES = {
     layouts.REAL_TIME_ANCILLARY: "rtasp",
     layouts.DAY_AHEAD_ANCILLARY: "damasp",
 }
-_ZONE_PTIDS = {name: str(ptid) for name, ptid in ZONES.values()}
-_ZONAL = {*_ZONE_PTIDS, "H Q", "NPX", "O H", "PJM"}
 
 
 def write_case(folder: Path, tables: Sequence[Table]) -> None:
@@ -44,12 +41,12 @@ def write_case(folder: Path, tables: Sequence[Table]) -> None:
         for layout, parts in groups.items():
             table = _latest(concatenate(parts))
             if layout in _PRICE_FILES:
-                for name, columns in price_files(table).items():
-                    write_csv(folder / name, columns)
+                for name, columns in _price_files(table).items():
+                    _write_csv(folder / name, columns)
             elif layout is layouts.PARAMETERS:
                 (folder / "parameters.toml").write_text(_toml(table), encoding="utf-8")
             elif layout.name in FORMS:
-                write_csv(folder / f"{layout.name}.csv", _columns(FORMS[layout.name], table))
+                _write_csv(folder / f"{layout.name}.csv", _columns(FORMS[layout.name], table))
     except OSError as error:
         raise InputError(f"cannot write a case in {folder}: {error.strerror or error}") from None
 
@@ -103,12 +100,12 @@ def _implied_by_spacing(samples: Table) -> bool:
     return bool(np.where(spacings, 2 * even > spacings, hold_ms[firsts] == TICK).all())
 
 
-def price_files(table: Table) -> dict[str, dict[str, Any]]:
+def _price_files(table: Table) -> dict[str, dict[str, Any]]:
     """A price table as the columns of NYISO's daily files, by file name."""
     kind, lbmp = _PRICE_FILES[table.layout], "lbmp" in table.columns
     real_time = table.layout in (layouts.REAL_TIME_PRICES, layouts.REAL_TIME_ANCILLARY)
     table = table.take(np.lexsort((np.argsort(np.argsort(table.names))[table.subjects], table["time"])))
-    generator_bus = np.array([name not in _ZONAL for name in table.names])[table.subjects]
+    generator_bus = np.array([name not in ZONAL_PTIDS for name in table.names])[table.subjects]
     pattern = "%m/%d/%Y %H:%M:%S" if real_time else "%m/%d/%Y %H:%M"
     files = {}
     for label, rows in table.split(intervals.day_starts(table["time"]) + generator_bus):
@@ -122,7 +119,7 @@ def price_files(table: Table) -> dict[str, dict[str, Any]]:
             rows = rows.replace(congestion=-rows["congestion"])
             columns["PTID"] = _spelt(rows["ptid"], table.names.__getitem__)
         else:
-            columns["PTID"] = _spelt(rows.subjects, lambda zone: _ZONE_PTIDS[table.names[zone]])
+            columns["PTID"] = _spelt(rows.subjects, lambda zone: ZONAL_PTIDS[table.names[zone]])
         for name, header in (LBMP_HEADERS if lbmp else ANCILLARY_HEADERS).items():
             if real_time or name != "regulation_movement" or not np.isnan(rows[name]).all():
                 columns[header] = _numbers(rows[name])
@@ -131,7 +128,7 @@ def price_files(table: Table) -> dict[str, dict[str, Any]]:
     return files
 
 
-def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
+def _write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     texts = (text for cells in columns.values() if pa.types.is_dictionary(cells.type) for text in cells.dictionary)
     quoting = "needed" if any(set(text.as_py()) & set(',"\r\n') for text in texts) else "none"
     with path.open("w", encoding="utf-8", newline="") as header:

@@ -1,0 +1,74 @@
+"""`basepoint check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from basepoint.terminal import results, say
+
+if TYPE_CHECKING:
+    from basepoint.files.coverage import Coverage
+
+app = typer.Typer()
+
+
+@app.command()
+def check(case: Annotated[Path, typer.Argument(help="A case folder.")]) -> None:
+    """List every problem of a case folder, and what input each resource has, without settling."""
+    from basepoint.files.case import read_case
+    from basepoint.files.coverage import measure
+    from basepoint.files.report import Report
+
+    report = Report()
+    try:
+        with read_case(case, report) as checked:
+            coverage = measure(checked.hours())
+        for warning in coverage.shortfalls():
+            report.warn(warning)
+        _show(coverage)
+    finally:
+        for warning in report.warnings:
+            say(f"warning: {warning}")
+    count = len(report.warnings)
+    say(f"{case} can be settled" + (f", with {count} warning{'s' * (count > 1)}." if count else "."))
+
+
+def _show(coverage: "Coverage") -> None:
+    from rich.table import Table
+
+    from basepoint.files.coverage import PRICES
+    from schemas import tables
+    from schemas.market_time import HOUR, iso
+
+    console = results()
+    for layout, name in PRICES.items():
+        span = coverage.spans.get(layout)
+        console.print(f"{name:28}" + (" to ".join(map(iso, span)) if span else "none"))
+    grid = Table("Resource", "Kind", "Price node", box=None, pad_edge=False)
+    for header in (
+        "Priced\nhours",
+        "Day-ahead\nhours",
+        "Base\npoints",
+        "Telemetry\nhours",
+        "AGC\nhours",
+        "Meter\nhours",
+        "Bids",
+    ):
+        grid.add_column(header, justify="right")
+    for column in grid.columns:
+        column.overflow = "fold"
+    for resource, (kind, node) in sorted(coverage.resources.items()):
+        figures = [
+            coverage.covered_ms[tables.REAL_TIME_PRICES][node] / HOUR,
+            *(coverage.rows[layout][resource] for layout in (tables.DAY_AHEAD, tables.BASE_POINTS)),
+            *(coverage.covered_ms[layout][resource] / HOUR for layout in (tables.TELEMETRY, tables.AGC)),
+            *(coverage.rows[layout][resource] for layout in (tables.METER, tables.BIDS)),
+        ]
+        cells = (
+            "-" if not figure else f"{figure:,.2f}" if isinstance(figure, float) else f"{figure:,}"
+            for figure in figures
+        )
+        grid.add_row(resource, kind, node, *cells)
+    console.print()
+    console.print(grid)
