@@ -4,6 +4,7 @@ import uuid
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streams.broker import Broker
 from tests.support.kafka import KafkaNode
 
 settings.register_profile(
@@ -25,3 +26,9 @@ def kafka(tmp_path_factory):
 @pytest.fixture
 def prefix():
     return f"test-{uuid.uuid4().hex[:8]}."
+
+
+@pytest.fixture
+def broker(kafka, prefix):
+    """The real broker, with topics of this test's own."""
+    return Broker(kafka, prefix)
