@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from schemas.fields import Capacity, HourStart, Mw, Name, Node, Second, Share, Traits, Zone, Zones
 from schemas.limits import MAX_PRICE
 from schemas.market import BidMode, Kind
-from schemas.messages import Bid, Message, ParameterValue
+from schemas.messages import Bid, Message, ParameterValue, Samples
 
 _Positive: TypeAlias = Annotated[Capacity, Field(gt=0)]
 _Cost: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
@@ -161,6 +161,14 @@ class Schedule(Message):
     mw: Mw | None = None
 
 
+class Level(Message):
+    """A reading of the energy that a storage unit holds."""
+
+    resource: Name
+    time: Second
+    mwh: Capacity
+
+
 class Load(Message):
     """The load of a zone or bus at an instant. It runs in a straight line to the next."""
 
@@ -230,4 +238,6 @@ class Behaviour(Message):
     bias_mw: Mw = 0
 
 
-MarketMessage: TypeAlias = Unit | Bid | Schedule | Load | Requirement | Scarcity | Action | Trip | ParameterValue
+MarketMessage: TypeAlias = (
+    Unit | Bid | Schedule | Level | Samples | Load | Requirement | Scarcity | Action | Trip | ParameterValue
+)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from basepoint.networks.folder import Folder
 from basepoint.simulator.loop import merged, simulate
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch.market import Market
@@ -24,7 +26,7 @@ from schemas.dispatch import (
     Unit,
 )
 from schemas.market_time import DAY, HOUR, MINUTE, SECOND, iso, midnight
-from schemas.messages import Bid
+from schemas.messages import Bid, Message
 from schemas.tables import Table
 
 START = midnight(date(2025, 7, 15))
@@ -75,24 +77,25 @@ def _at(hour: int, minute: int = 0, second: int = 0) -> str:
     return iso(START + hour * HOUR + minute * MINUTE + second * SECOND)
 
 
-def _network() -> Network:
+def _network() -> tuple[list[Bus], list[Branch], list[InterfaceBranch]]:
     names = dict.fromkeys(name for line in _LINES for name in line[:2])
     buses = [Bus(bus=name, zone=name, reference=name == "CENTRL") for name in names]
     branches = [Branch(branch=f"{a} to {b}", from_bus=a, to_bus=b, x=x, r=r) for a, b, x, r in _LINES]
     crossing = [branch.branch for branch in branches if branch.to_bus == "CAPITL"]
     interface = [InterfaceBranch(interface="CENTRAL EAST", branch=name, max_mw=_CENTRAL_EAST_MW) for name in crossing]
-    return Network(buses, branches, interface)
+    return buses, branches, interface
 
 
 def _series(shape: dict[int, float], minutes: int, error: float, random: np.random.Generator) -> dict[str, float]:
     """A shape by the hour, with an error that drifts, at every few minutes of the day."""
-    stamps = np.arange(0, 25 * 60 + 1, minutes)
+    stamps = np.arange(0, 24 * 60 + 1, minutes)
     drift = np.convolve(random.standard_normal(len(stamps) + 3), np.full(4, 0.5), "valid")
     values = np.interp(stamps / 60, list(shape), list(shape.values())) * (1 + error * drift)
     return {_at(0, minute): value for minute, value in zip(stamps.tolist(), values.tolist(), strict=True)}
 
 
-def _messages(random: np.random.Generator) -> Iterator[MarketMessage]:
+def _messages(seed: int) -> Iterator[MarketMessage]:
+    random = np.random.default_rng([seed, 1])
     for fields in _UNITS:
         unit = Unit.model_validate({name: value for name, value in fields.items() if name != "steps"})
         fuel = random.uniform(0.97, 1.03)
@@ -103,7 +106,9 @@ def _messages(random: np.random.Generator) -> Iterator[MarketMessage]:
         yield Bid.model_validate({"resource": unit.resource, "hour_start": _at(0), "steps": steps})
     for zone, participant, peak_mw in _PEAK_LOADS:
         for time, share in _series(_LOAD_SHAPE, 10, 0.007, random).items():
-            yield Load.model_validate({"node": zone, "participant": participant, "time": time, "mw": share * peak_mw})
+            yield Load.model_validate(
+                {"node": zone, "participant": participant, "time": time, "mw": round(share * peak_mw, 1)}
+            )
     for time, share in _series(_WIND_SHAPE, 15, 0.08, random).items():
         yield Schedule.model_validate({"resource": "WIND_1", "time": time, "mw": round(share * 180, 1)})
     for product, region, mw in _TARGETS:
@@ -112,19 +117,28 @@ def _messages(random: np.random.Generator) -> Iterator[MarketMessage]:
     yield Trip.model_validate({"resource": "CC_2", "start": _at(14, 21, 18), "end": _at(16)})
 
 
-def demo_scenario(seed: int) -> Scenario:
-    """STEAM_1 regulates sluggishly, STEAM_2 falls short from 09:00 to 11:00, and CC_2 trips at 14:21:18."""
-    behaviours = [
+def _behaviours() -> list[Behaviour]:
+    """STEAM_1 regulates sluggishly, and STEAM_2 falls short from 09:00 to 11:00."""
+    rows = [
         {"resource": "STEAM_1", "lag_seconds": 75, "noise_mw": 1.5},
         {"resource": "BATTERY_1", "lag_seconds": 1},
         {"resource": "PEAKER_1", "lag_seconds": 30},
         {"resource": "STEAM_2", "time": _at(9), "bias_mw": -16},
         {"resource": "STEAM_2", "time": _at(11)},
     ]
-    market = Market(_network(), _messages(np.random.default_rng([abs(seed), 1])))
-    return Scenario(market, START, START + DAY, [Behaviour.model_validate(row) for row in behaviours], seed=abs(seed))
+    return [Behaviour.model_validate(row) for row in rows]
+
+
+def demo_rows(seed: int) -> list[Message]:
+    """The system and its day, as the rows of a dispatch folder."""
+    return [*chain(*_network()), *_messages(seed), *_behaviours()]
+
+
+def demo_folder(seed: int) -> Folder:
+    return Folder(Market(Network(*_network()), _messages(seed)), _behaviours())
 
 
 def demo_day(seed: int) -> list[Table]:
     """All of settlement's input for the day, one table of each layout."""
-    return merged(table for step in simulate(demo_scenario(seed)) for table in step.tables)
+    steps = simulate(Scenario(demo_folder(seed), START, START + DAY, seed))
+    return merged(table for step in steps for table in step.tables)

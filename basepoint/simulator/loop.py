@@ -10,7 +10,6 @@ from basepoint.simulator.scenario import Scenario
 from processors.dispatch import results
 from processors.dispatch.dispatcher import Dispatcher, Posting
 from processors.dispatch.run import run
-from schemas.dispatch import Mode
 from schemas.market_time import DAY, HOUR, hour_of
 from schemas.tables import DAY_AHEAD, Layout, Table, concatenate
 
@@ -25,18 +24,15 @@ class Step:
 
 
 def _day_ahead(scenario: Scenario) -> Iterator[Table]:
-    """The same model over hourly points, a day at a time. It foresees no trip."""
-    market, given = scenario.market, scenario.day_ahead
-    for start in range(hour_of(scenario.start), scenario.end, DAY):
+    """The same model over hourly points, a day at a time. Given schedules replace its own, resource by resource."""
+    market, given = scenario.folder.market, scenario.folder.day_ahead
+    first, named = hour_of(scenario.start), list({row.resource for row in given})
+    for start in range(first, scenario.end, DAY):
         hours = range(start + HOUR, min(start + DAY, hour_of(scenario.end - 1) + HOUR) + 1, HOUR)
         case = replace(market.case(start, hours, hourly=True), losses=scenario.losses)
         for table in results.day_ahead_tables(market, run(case)):
-            if given is not None and table.layout is DAY_AHEAD:
-                yield table.take(~np.isin(table.texts("resource"), given.texts("resource")))
-            else:
-                yield table
-    if given is not None:
-        yield given
+            yield table.take(~np.isin(table.texts("resource"), named)) if table.layout is DAY_AHEAD else table
+    yield from results.message_tables("day-ahead", [row for row in given if first <= row.hour_start < scenario.end])
 
 
 def merged(tables: Iterable[Table]) -> list[Table]:
@@ -49,15 +45,17 @@ def merged(tables: Iterable[Table]) -> list[Table]:
 
 
 def simulate(scenario: Scenario) -> Iterator[Step]:
-    market = scenario.market
-    ahead = [results.unit_table(market, market.units.messages()), results.load_table(market)]
-    ahead += [market.overrides] if market.overrides else []
-    yield Step(scenario.start, merged([*ahead, *results.bid_tables(market.offers.messages()), *_day_ahead(scenario)]))
+    market = scenario.folder.market
+    ahead = [*results.registrations(market), results.load_table(market)]
+    yield Step(scenario.start, merged([*ahead, *(_day_ahead(scenario) if scenario.day_ahead else ())]))
 
     dispatcher, plant = Dispatcher(market, losses=scenario.losses), Plant(scenario)
     now = scenario.start
     while now < scenario.end:
-        posting = dispatcher.dispatch(now, plant.metered(now, at_once=dispatcher.mode(now) is not Mode.NORMAL))
-        now = min(dispatcher.interval_end(now), scenario.end)
-        tables = [*plant.follow(posting, now), *results.interval_tables(market, posting, now)]
+        posting = dispatcher.dispatch(now, plant.metered(now, dispatcher.mode(now)))
+        now = min(posting.end, scenario.end)
+        tables = [
+            *plant.follow(posting, now),
+            *results.closed_tables(results.posted_tables(market, posting), posting.start, now),
+        ]
         yield Step(now, [table for table in tables if len(table)], posting)

@@ -1,18 +1,17 @@
 """The physical side of the loop: units that lag and err, load that wanders, and the AGC that chases both."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch.agc import regulate
-from processors.dispatch.dispatcher import Posting
-from processors.dispatch.fleet import Fleet, State, stored_mwh
-from processors.dispatch.modes import PICKUPS
+from processors.dispatch.dispatcher import Metered, Posting
+from processors.dispatch.fleet import Fleet, stored_mwh
+from processors.dispatch.modes import PICKUPS, meters_read_at
 from processors.dispatch.results import load_resource, megawatts
 from processors.dispatch.timeline import Timeline
-from schemas.dispatch import Behaviour
+from schemas.dispatch import Behaviour, Mode
 from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND, TICK
 from schemas.tables import AGC, TELEMETRY, Array, Layout, Table
 
@@ -45,13 +44,13 @@ def _samples(layout: Layout, names: Sequence[str], which: Array, times: Array, e
 
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._market = scenario, scenario.market
+        self._scenario, self._market = scenario, scenario.folder.market
         self._random = np.random.default_rng(scenario.seed)
         self._nodes = self._market.loads.nodes
         self._units = units = len(self._market.resources)
         self._names = [*self._market.resources, *map(load_resource, self._nodes.names)]
         self._behaviours = Timeline(_behaviour_columns)
-        for behaviour in scenario.behaviours:
+        for behaviour in scenario.folder.behaviours:
             self._behaviours.put(self._names.index(behaviour.resource), behaviour.time or ALWAYS, behaviour)
         self._output = np.full(units, np.nan)
         self._ramped = np.full(units, np.nan)
@@ -60,15 +59,11 @@ class Plant:
         self._wander = np.zeros(len(self._names))
         self._readings: dict[int, Array] = {}
 
-    def metered(self, now: int, *, at_once: bool) -> State:
-        """A normal run read the meters five minutes before it posts (17.1.2.1.1); a corrective one reads them now."""
-        self._readings = {time: mw for time, mw in self._readings.items() if time >= now - INTERVAL} | {
-            now: self._output
-        }
-        read_at = now if at_once else min(self._readings)
-        age = np.full(self._units, (now - read_at) / MINUTE)
-        state = State.unknown(self._units)
-        return replace(state, metered_mw=self._readings[read_at], meter_age_minutes=age, level_mwh=self._level)
+    def metered(self, now: int, mode: Mode) -> Metered:
+        self._readings = {time: mw for time, mw in self._readings.items() if time >= now - INTERVAL}
+        self._readings[now] = self._output
+        read_at = min(time for time in self._readings if time >= meters_read_at(now, mode))
+        return Metered(self._readings[read_at], np.full(self._units, (now - read_at) / MINUTE), self._level)
 
     def follow(self, posting: Posting, end: int) -> list[Table]:
         """Runs the interval. Returns its AGC signals and telemetry."""
@@ -94,7 +89,7 @@ class Plant:
     def _errors(self, seconds: Array) -> Array:
         """By time and name: forecast errors of unit variance, each fading into the next."""
         kept = np.exp(-seconds / WANDER_SECONDS)
-        errors = self._random.standard_normal((len(seconds), len(self._names))) * np.sqrt(1 - kept**2)[:, None]
+        errors: Array = self._random.standard_normal((len(seconds), len(self._names))) * np.sqrt(1 - kept**2)[:, None]
         for tick, share in enumerate(kept.tolist()):
             errors[tick] += share * self._wander
             self._wander = errors[tick]

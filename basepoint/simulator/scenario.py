@@ -1,22 +1,17 @@
 """What a simulation is given."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from processors.dispatch.market import Market
-from schemas.dispatch import Behaviour
-from schemas.tables import Table
+from basepoint.networks.folder import Folder
 
 
 @dataclass(frozen=True)
 class Scenario:
-    market: Market
+    folder: Folder
     start: int
     end: int
-    behaviours: Sequence[Behaviour] = ()
-    day_ahead: Table | None = None
-    """Schedules that replace those of the hourly run, for the resources that they name."""
+    seed: int = 0
     losses: bool = True
     ideal: bool = False
     """Units sit on their base points, and load on its forecast."""
-    seed: int = 0
+    day_ahead: bool = True

@@ -37,7 +37,7 @@ class Case:
     @cached_property
     def minutes(self) -> Array:
         """From the point before to each point, as a column."""
-        return np.diff([self.start, *self.points])[:, None] / MINUTE
+        return np.asarray(np.diff([self.start, *self.points])[:, None] / MINUTE)
 
     @cached_property
     def weights(self) -> Array:

@@ -1,18 +1,21 @@
 """Run after run: which mode is due, what each run hands the next, and what binds when a solve fails."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from processors.dispatch.case import Case
-from processors.dispatch.fleet import State
+from processors.dispatch.fleet import stored_mwh
+from processors.dispatch.limits import energy_level
 from processors.dispatch.market import Market
-from processors.dispatch.modes import time_points
+from processors.dispatch.modes import meters_read_at, time_points
 from processors.dispatch.network import ZONE_ORDER
 from processors.dispatch.program import SolveError
 from processors.dispatch.run import TIME_LIMIT_SECONDS, Run, run
 from schemas.dispatch import Action, Mode
-from schemas.market_time import INTERVAL, MINUTE
+from schemas.market_time import HOUR, INTERVAL, MINUTE
 from schemas.tables import Array
 
 
@@ -21,6 +24,8 @@ class Posting:
     """The time point that binds from `start` on."""
 
     start: int
+    end: int
+    """Unless an action that is not yet known cuts the interval short."""
     mode: Mode
     zones: tuple[str, ...]
     run: Run
@@ -29,9 +34,36 @@ class Posting:
     """Why this interval has no run of its own, and an advisory point of an earlier one binds (4.4.2.1)."""
 
 
-def _padded(values: Array, size: int, fill: float = np.nan) -> Array:
-    """Units only ever join at the end."""
-    return np.concatenate([values, np.full(size - len(values), fill)])
+class Metered(NamedTuple):
+    """By unit, as in State."""
+
+    metered_mw: Array
+    meter_age_minutes: Array
+    level_mwh: Array
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a run hands the next."""
+
+    BY_UNIT = ("base_point_mw", "base_point_before_mw", "pricing_point_mw", "level_mwh", "committed_until")
+
+    start: int
+    base_point_mw: Array
+    base_point_before_mw: Array
+    pricing_point_mw: Array
+    level_mwh: Array
+    committed_until: Array
+    injections: Array | None
+    watched: Array
+
+    def of_size(self, units: int) -> Self:
+        """Units only ever join at the end."""
+        padded: dict[str, Any] = {
+            name: np.append(getattr(self, name), np.full(units - len(getattr(self, name)), np.nan))
+            for name in self.BY_UNIT
+        }
+        return replace(self, **padded)
 
 
 def _action_end(action: Action) -> int:
@@ -43,9 +75,8 @@ class Dispatcher:
         self.market = market
         self.losses = losses
         self.time_limit_seconds = time_limit_seconds
-        self.last: Posting | None = None
-        self._before = np.empty(0)
-        self._committed_until = np.empty(0)
+        self.memory: Memory | None = None
+        self._solved: Run | None = None
 
     def _action(self, instant: int) -> Action | None:
         begun = [action for action in self.market.actions() if action.start <= instant]
@@ -60,53 +91,80 @@ class Dispatcher:
         return Mode.RESEQUENCING if start % INTERVAL else Mode.NORMAL
 
     def interval_end(self, start: int) -> int:
-        """When the next run is due. An action cuts the running interval short."""
+        """When the next run is due."""
         if action := self._action(start):
             end = min(time_points(start, action.mode)[0], _action_end(action))
         else:
             end = (start // INTERVAL + 1) * INTERVAL
+        return self.cut_short(start, end)
+
+    def cut_short(self, start: int, end: int) -> int:
+        """An action ends the running interval."""
         return min([end, *(action.start for action in self.market.actions() if action.start > start)])
 
-    def dispatch(self, start: int, metered: State | None = None) -> Posting:
-        """`metered` gives meter readings and energy levels. Raises SolveError only if no advisory point is left."""
+    def dispatch(self, start: int, metered: Metered | None = None) -> Posting:
+        """Without `metered`, it reads the market's meters. Raises SolveError only if no advisory point is left."""
         action, mode = self._action(start), self.mode(start)
         zones = action.zones if action and mode is Mode.MAX_GEN_PICKUP else ()
-        case = self._case(start, mode, zones, metered)
-        try:
-            solved = run(case, self.last.run.watched if self.last else (), self.time_limit_seconds)
-            posting = Posting(start, mode, zones, solved)
-            until = start + case.parameters["pickup_run_minutes"] * MINUTE
-            self._committed_until[solved.started] = until
-        except SolveError as error:
-            points = self.last.run.case.points if self.last else ()
-            if self.last is None or points[-1] <= start:
-                raise
-            point = next(number for number, instant in enumerate(points) if instant > start)
-            posting = Posting(start, mode, zones, self.last.run, point, str(error))
-        self._before, self.last = case.state.base_point_mw, posting
-        return posting
-
-    def _case(self, start: int, mode: Mode, zones: tuple[str, ...], metered: State | None) -> Case:
-        case = self.market.case(start, time_points(start, mode))
-        fleet, size = case.fleet, len(self.market.resources)
-        state, operating_point = metered or case.state, None
-        if self.last:
-            before, point = self.last.run, self.last.point
+        size = len(self.market.resources)
+        memory = self.memory.of_size(size) if self.memory else None
+        committed_until = memory.committed_until if memory else np.zeros(size)
+        case = self._case(start, mode, zones, committed_until)
+        state = replace(case.state, **(metered or self._metered(case, memory))._asdict())
+        if memory:
             state = replace(
                 state,
-                base_point_mw=_padded(before.schedules.energy[point], size),
-                base_point_before_mw=_padded(self._before, size),
-                pricing_point_mw=_padded(before.pricing_points_mw[point], size),
+                base_point_mw=memory.base_point_mw,
+                base_point_before_mw=memory.base_point_before_mw,
+                pricing_point_mw=memory.pricing_point_mw,
             )
-            operating_point = before.injections[point]
-        self._committed_until = _padded(self._committed_until, size, 0)
-        committed = np.array([start, *case.points[:-1]])[:, None] < self._committed_until
-        return replace(
-            case,
-            fleet=replace(fleet, online=fleet.online | (committed & ~fleet.out)),
-            state=state,
-            mode=mode,
-            pickup_zones=[ZONE_ORDER.index(zone) for zone in zones],
-            losses=self.losses,
-            operating_point=operating_point,
+        case = replace(case, state=state, operating_point=memory.injections if memory else None)
+        try:
+            solved = run(case, memory.watched.tolist() if memory else (), self.time_limit_seconds)
+            posting = Posting(start, self.interval_end(start), mode, zones, solved)
+            until = start + case.parameters["pickup_run_minutes"] * MINUTE
+            committed_until = np.where(solved.started, until, committed_until)
+        except SolveError as error:
+            if self._solved is None or self._solved.case.points[-1] <= start:
+                raise
+            solved = self._solved
+            posting = Posting(
+                start,
+                self.interval_end(start),
+                mode,
+                zones,
+                solved,
+                bisect_right(solved.case.points, start),
+                str(error),
+            )
+        self._solved, point = solved, posting.point
+        self.memory = Memory(
+            start,
+            solved.schedules.energy[point],
+            state.base_point_mw,
+            solved.pricing_points_mw[point],
+            energy_level(case),
+            committed_until,
+            solved.injections[point],
+            np.array(solved.watched, int),
         )
+        return posting
+
+    def _case(self, start: int, mode: Mode, zones: tuple[str, ...], committed_until: Array) -> Case:
+        case = self.market.case(start, time_points(start, mode))
+        committed = np.array([start, *case.points[:-1]])[:, None] < committed_until
+        fleet = replace(case.fleet, online=case.fleet.online | (committed & ~case.fleet.out))
+        pickup_zones = [ZONE_ORDER.index(zone) for zone in zones]
+        return replace(case, fleet=fleet, mode=mode, pickup_zones=pickup_zones, losses=self.losses)
+
+    def _metered(self, case: Case, memory: Memory | None) -> Metered:
+        """Storage is taken to have followed its base point since its level was last known."""
+        everyone, fleet = np.arange(len(self.market.resources)), case.fleet
+        meters = self.market.meters.at(everyone, np.array([meters_read_at(case.start, case.mode)]))
+        levels = self.market.levels.at(everyone, np.array([case.start]))
+        known_at, level = levels["time"][0], levels["value"][0]
+        if memory:
+            level = np.where(known_at > memory.start, level, memory.level_mwh)
+            hours = (case.start - np.fmax(known_at, memory.start)) / HOUR
+            level += stored_mwh(np.nan_to_num(memory.base_point_mw), hours, fleet.efficiency[0])
+        return Metered(meters["value"][0], (case.start - meters["time"][0]) / MINUTE, level)

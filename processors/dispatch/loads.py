@@ -57,6 +57,11 @@ class Loads:
             for time in sorted(time for time in forecast if time <= before)[:-1]:
                 del forecast[time]
 
+    def span(self) -> tuple[int, int] | None:
+        """The first and last instants that have a forecast."""
+        times = [time for forecast in self.forecasts.values() for time in forecast]
+        return (min(times), max(times)) if times else None
+
     @property
     def nodes(self) -> LoadNodes:
         self._nodes = self._nodes or self._compile()

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,22 @@ from processors.dispatch.fleet import Fleet, State, unit_columns
 from processors.dispatch.loads import Loads
 from processors.dispatch.network import Network
 from processors.dispatch.timeline import Timeline
-from schemas.dispatch import Action, Commitment, Load, MarketMessage, Mode, Requirement, Scarcity, Schedule, Trip, Unit
+from schemas.dispatch import (
+    Action,
+    Commitment,
+    Level,
+    Load,
+    MarketMessage,
+    Mode,
+    Requirement,
+    Scarcity,
+    Schedule,
+    Trip,
+    Unit,
+)
 from schemas.errors import InputError
 from schemas.market_time import ALWAYS, FOREVER, SECOND, hour_of
-from schemas.messages import Bid, ParameterValue
+from schemas.messages import Bid, ParameterValue, Samples
 from schemas.parameters import parameters_at
 from schemas.tables import PARAMETERS, Array, Names, Table
 
@@ -39,6 +52,11 @@ def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
     }
 
 
+def _reading_columns(readings: Sequence[tuple[int, float]]) -> dict[str, Array]:
+    times, values = np.array([*readings, (np.nan, np.nan)]).T
+    return {"time": times, "value": values}
+
+
 class Market:
     """A later message for the same subject and time replaces the earlier."""
 
@@ -49,6 +67,8 @@ class Market:
         self.units = Timeline(self._unit_columns)
         self.offers = Timeline(_offer_columns)
         self.schedules = Timeline(_schedule_columns)
+        self.meters = Timeline(_reading_columns)
+        self.levels = Timeline(_reading_columns)
         self.loads = Loads(network)
         self.trips: dict[tuple[str, int], Trip] = {}
         self.overrides: Table | None = None
@@ -70,6 +90,12 @@ class Market:
                 self.offers.put(self._position(message.resource), message.hour_start, message)
             case Schedule():
                 self.schedules.put(self._position(message.resource), message.time, message)
+            case Level():
+                self.levels.put(self._position(message.resource), message.time, (message.time, message.mwh))
+            case Samples():
+                position, step = self._position(message.resource), round(message.step_seconds * SECOND)
+                for time, mw in zip(count(message.start, step), message.mw):
+                    self.meters.put(position, time, (time, mw))
             case Load():
                 self.loads.add(message)
             case Requirement():
@@ -91,7 +117,7 @@ class Market:
 
     def forget(self, before: int) -> None:
         """Drops what no run from then on can need."""
-        for timeline in (self.units, self.offers, self.schedules, self.loads):
+        for timeline in (self.units, self.offers, self.schedules, self.meters, self.levels, self.loads):
             timeline.forget(before)
         self._targets = {
             key: t for key, t in self._targets.items() if t.hour_start > before or t in self._in_force(before)

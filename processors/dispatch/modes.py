@@ -18,6 +18,11 @@ _CORRECTIVE_MINUTES = {
 }
 
 
+def meters_read_at(start: int, mode: Mode) -> int:
+    """A normal run begins five minutes before it posts (17.1.2.1.1). A corrective one is made at once."""
+    return start - INTERVAL if mode is Mode.NORMAL else start
+
+
 def time_points(start: int, mode: Mode) -> list[int]:
     """The instants that a run posted at `start` optimises."""
     points = [start]

@@ -38,13 +38,12 @@ class Program:
         self._highs.setOptionValue("time_limit", float(time_limit_seconds))
         # These programs are nearly solved by their bounds: presolve takes longer than it saves.
         self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("threads", 1)
         self._values = self._reduced_costs = self._duals = np.zeros(1)
         self.cost = 0.0
 
     def variables(self, where: Array, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0.0) -> Array:
         numbers = _numbered(where, self._highs.getNumCol())
-        if count := np.count_nonzero(where):
+        if count := int(np.count_nonzero(where)):
             none = np.empty(0, np.int32)
             bounds = _chosen(low, where), _chosen(high, where)
             self._check(self._highs.addCols(count, _chosen(cost, where), *bounds, 0, none, none, np.empty(0)))
@@ -55,7 +54,7 @@ class Program:
     ) -> Array:
         """low <= sum of coefficient * variable <= high. A term with one axis more than `where` is summed over it."""
         numbers = _numbered(where, self._highs.getNumRow())
-        if count := np.count_nonzero(where):
+        if count := int(np.count_nonzero(where)):
             columns, coefficients = [], []
             for coefficient, variables in terms:
                 full = np.empty(variables.shape)
@@ -77,9 +76,8 @@ class Program:
         self._check(self._highs.changeColsCost(len(numbers), numbers, cost[where]))
 
     def change_constraints(self, constraints: Array, low: Array, high: Array) -> None:
-        where = constraints != ABSENT
-        if count := np.count_nonzero(where):
-            self._check(self._highs.changeRowsBounds(count, constraints[where], low[where], high[where]))
+        for place in map(tuple, np.argwhere(constraints != ABSENT)):
+            self._check(self._highs.changeRowBounds(constraints[place], low[place], high[place]))
 
     def solve(self) -> None:
         self._highs.run()

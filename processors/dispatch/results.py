@@ -13,7 +13,7 @@ from schemas import tables
 from schemas.dispatch import Unit
 from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Kind, Status
 from schemas.market_time import ALWAYS, HOUR, hour_of
-from schemas.messages import Bid
+from schemas.messages import Message
 from schemas.tables import Array, Layout, Table
 from schemas.topics import TOPICS
 
@@ -58,20 +58,27 @@ def load_table(market: Market) -> Table:
     return Table.of(tables.RESOURCES, resource=names, kind=Kind.LOAD.value, **columns)
 
 
-def bid_tables(bids: Sequence[Bid]) -> list[Table]:
-    return TOPICS["bids"].to_tables(bids, np.zeros(len(bids), np.int64))
+def message_tables(topic: str, messages: Sequence[Message]) -> list[Table]:
+    return TOPICS[topic].to_tables(messages, np.zeros(len(messages), np.int64))
+
+
+def registrations(market: Market) -> list[Table]:
+    """The market's units, offers and parameters."""
+    units, offers = unit_table(market, market.units.messages()), message_tables("bids", market.offers.messages())
+    return [table for table in (units, market.overrides, *offers) if table]
 
 
 def node_prices(run: Run, point: int) -> tuple[list[str], dict[str, Array]]:
-    """Every zone that has a bus, then every bus. The energy part is what the rounded others leave of the LBMP."""
+    """Every zone that has a bus, then every bus. One part takes up the rounding, so that the three add up."""
     network, prices = run.case.network, run.prices
     zones = np.flatnonzero(~np.isnan(prices.zone_losses[point]))
     buses = [position for position, name in enumerate(network.buses) if name not in _PTIDS]
     losses = np.concatenate([prices.zone_losses[point, zones], prices.losses[point, buses]])
     congestion = np.concatenate([prices.zone_congestion[point, zones], prices.congestion[point, buses]])
-    parts = {"lbmp": prices.energy[point] + losses + congestion, "losses": losses, "congestion": congestion}
+    lbmp, energy = cents(prices.energy[point] + losses + congestion), cents(prices.energy[point])
+    congestion = np.where(losses == 0, cents(lbmp - energy), cents(congestion))
     names = [ZONE_ORDER[zone] for zone in zones] + [network.buses[bus] for bus in buses]
-    return names, {name: cents(values) for name, values in parts.items()}
+    return names, {"lbmp": lbmp, "losses": cents(lbmp - energy - congestion), "congestion": congestion}
 
 
 def ancillary_prices(run: Run, point: int) -> dict[str, Array]:
@@ -116,27 +123,40 @@ def _price_tables(run: Run, point: int, start: int, end: int, layouts: tuple[Lay
     yield Table.of(layouts[1], node=nodes, ptid=ptids, start=start, time=end, **prices)
 
 
-def interval_tables(market: Market, posting: Posting, end: int) -> Iterator[Table]:
-    """An interval that is over. Where it crosses the top of an hour it is two, so that each part has a base point."""
+def posted_tables(market: Market, posting: Posting) -> list[Table]:
+    """What binds, stamped with the end that the interval is expected to have."""
     run, point, fleet = posting.run, posting.point, posting.run.case.fleet
-    if posting.mode in PICKUPS:
-        zones = ";".join(sorted(posting.zones))
-        yield Table.of(tables.EVENTS, kind=posting.mode.value, time=posting.start, end=end, zones=zones)
     modes = np.where(fleet.fixed[point], BidMode.FIXED.value, BidMode.FLEXIBLE.value).tolist()
     columns = schedule_columns(run, point)
     units = Table.of(
         tables.BASE_POINTS,
         resource=market.resources[: len(modes)],
-        time=end,
+        time=posting.end,
         status=statuses(run, point),
         bid_mode=modes,
         rtc_mw=columns["base_point_mw"] * fleet.border[point],
         **columns,
-    ).take(fleet.registered[point])
+    )
+    layouts = (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
+    posted = [units.take(fleet.registered[point]), *_price_tables(run, point, posting.start, posting.end, layouts)]
+    if posting.mode in PICKUPS:
+        zones = ";".join(sorted(posting.zones))
+        posted.append(
+            Table.of(tables.EVENTS, kind=posting.mode.value, time=posting.start, end=posting.end, zones=zones)
+        )
+    return posted
+
+
+def closed_tables(posted: Sequence[Table], start: int, end: int) -> Iterator[Table]:
+    """The same, once the interval is over. Across the top of an hour it is two, so that each has a base point."""
     cut = hour_of(end - 1)
-    for start, stop in [(posting.start, cut), (cut, end)] if cut > posting.start else [(posting.start, end)]:
-        yield units.replace(time=np.full(len(units), stop))
-        yield from _price_tables(run, point, start, stop, (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES))
+    for table in posted:
+        if table.layout is tables.EVENTS:
+            yield table.replace(end=np.full(len(table), end))
+            continue
+        for first, last in [(start, cut), (cut, end)] if cut > start else [(start, end)]:
+            stamps = {"start": first, "time": last}
+            yield table.replace(**{name: np.full(len(table), stamps[name]) for name in stamps if name in table.columns})
 
 
 def day_ahead_tables(market: Market, run: Run) -> Iterator[Table]:

@@ -11,7 +11,7 @@ from processors.dispatch.case import Case
 from processors.dispatch.limits import Limits, physical_limits, pricing_limits, ramp_bounds, with_pickup_orders
 from processors.dispatch.modes import COMMITTING
 from processors.dispatch.prices import Prices, prices
-from processors.dispatch.program import Program
+from processors.dispatch.program import ABSENT, Program
 from processors.dispatch.transmission import Grid
 from schemas.tables import Array
 
@@ -20,7 +20,7 @@ _NOTHING = 1e-6
 
 
 class Binding(NamedTuple):
-    """The shadow price is what one more MW in the flow's positive direction would save. The flow is the physical one."""
+    """The shadow price is what one more MW in the flow's positive direction would save. The flow is physical."""
 
     constraint: str
     contingency: str
@@ -105,7 +105,9 @@ def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIM
     limits = pricing_limits(case, model.limits, schedules.energy)
     cost = families.energy_cost(case, limits, pricing=True)
     program.change_variables(model.energy, limits.low_mw, limits.high_mw, cost)
-    program.change_constraints(model.ramps, *ramp_bounds(limits, pricing=True))
+    bounds = np.array(ramp_bounds(limits, pricing=True))
+    changed = (bounds != ramp_bounds(model.limits, pricing=False)).any(axis=0)
+    program.change_constraints(np.where(changed, model.ramps, ABSENT), *bounds)
     grid.solve()
     shadow = -program.duals(grid.rows) / case.weights
     return Run(
@@ -118,7 +120,7 @@ def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIM
         prices(program, case, grid, model.requirements, services.regulation),
         program.cost,
         _binding(case, model, shadow, transfers),
-        [limit for limit, binds in zip(grid.limits, (np.abs(shadow) > _NOTHING).any(axis=0), strict=True) if binds],
+        [grid.limits[column] for column in np.flatnonzero((np.abs(shadow) > _NOTHING).any(axis=0))],
         started,
     )
 

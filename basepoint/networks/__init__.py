@@ -1,0 +1,1 @@
+"""Reading MATPOWER cases and dispatch folders, and writing dispatch's results."""

@@ -1,0 +1,1 @@
+"""Dispatch on Kafka: offers, load and telemetry in; base points and prices out."""

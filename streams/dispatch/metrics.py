@@ -1,0 +1,34 @@
+"""The dispatcher's Prometheus metrics."""
+
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from schemas.dispatch import Mode
+from schemas.market_time import SECOND
+
+_OUTCOMES = ("solved", "advisory", "failed")
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        own: dict[str, Any] = {"namespace": "basepoint", "subsystem": "dispatch", "registry": self.registry}
+        self.messages = Counter("messages", "Messages read from dispatch's own topics", ["topic"], **own)
+        self.rejects = Counter("rejects", "Messages sent to the rejects topic", **own)
+        self.shortage = Gauge("shortage_mw", "Load that the binding point does not serve; negative is surplus", **own)
+        self._runs = Counter(
+            "runs", "Runs; advisory: the solve failed, and an earlier one binds", ["mode", "outcome"], **own
+        )
+        self._seconds = Histogram("run_seconds", "How long both passes took", buckets=(0.01, 0.1, 1, 10, 60), **own)
+        self._newest = Gauge("newest_run_timestamp_seconds", "The market time of the newest run", **own)
+        # At 0 from the start, so that an alert on a rise sees the first failure.
+        for mode in Mode:
+            for outcome in _OUTCOMES:
+                self._runs.labels(mode, outcome)
+
+    def count(self, start: int, mode: Mode, outcome: str, seconds: float) -> None:
+        self._runs.labels(mode, outcome).inc()
+        self._seconds.observe(seconds)
+        self._newest.set(start / SECOND)
