@@ -1,10 +1,10 @@
 """`basepoint check`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
+from basepoint import options
 from basepoint.terminal import results, say
 
 if TYPE_CHECKING:
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command()
-def check(case: Annotated[Path, typer.Argument(help="A case folder.")]) -> None:
+@app.command(rich_help_panel="Settle")
+def check(case: options.CaseFolder) -> None:
     """List every problem of a case folder, and what input each resource has, without settling."""
     from basepoint.files.case import read_case
     from basepoint.files.coverage import measure

@@ -29,7 +29,7 @@ def one_of(what: str, known: Iterable[str] | dict[str, str]) -> Callable[[str], 
     def find(text: str) -> str:
         matches = {proper[text]} if text in proper else loose.get(_loosely(text)) or loose.get(whole(text), set())
         if len(matches) != 1:
-            raise _Unknown(what, text, proper)
+            raise _Unknown(what, text, proper.values())
         return next(iter(matches))
 
     return find

@@ -30,9 +30,11 @@ def nearby_change(times: Array) -> Array:
 def second_pass(times: Array, open_: Array, rank: Array, unfinished: bool) -> Array | None:
     """Which rows of one series belong to the second pass. None if their order does not tell.
 
-    `times` has the `open_` rows on the first pass. `rank` rises among rows that rightly share a time. An `unfinished`
-    series may end in the first pass.
+    `times` has the `open_` rows on the first pass. `rank` orders the rows that rightly share a time, rising
+    unless the other hours show it falling. An `unfinished` series may end in the first pass.
     """
+    ranked = np.sign(np.diff(rank))[(np.diff(times) == 0) & ~open_[1:]]
+    rank = -rank if ranked.sum() < 0 else rank
     for direction in (1, -1) if np.ptp(times) else (1,):
         places = np.flatnonzero(open_)[::direction]
         steps = np.diff(times[places])
