@@ -3,7 +3,6 @@
 import asyncio
 import os
 import re
-import ssl
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from aiokafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_co
 
 from schemas.errors import BasepointError
 from schemas.topics import INPUT_TOPICS
+from streams.security import client_options
 
 SETTLEMENTS, REJECTS, STATE = "settlements", "rejects", "state"
 DEFAULT_PARTITIONS = 4
@@ -27,8 +27,6 @@ _KEYED = (*(topic.name for topic in INPUT_TOPICS if topic.keyed), SETTLEMENTS, S
 _SINGLE = (*(topic.name for topic in INPUT_TOPICS if not topic.keyed), REJECTS)
 # Nothing expires: resettlement reads input of any age. The broker's own stamps order corrections.
 _TOPIC_SETTINGS = {"retention.ms": "-1", "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
-_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL")
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
 class BrokerError(BasepointError):
@@ -37,35 +35,6 @@ class BrokerError(BasepointError):
 
 class TopicsError(BasepointError):
     """The topics cannot be used as they are, and trying again will not help."""
-
-
-def _security(environment: Mapping[str, str]) -> dict[str, Any]:
-    """From the environment alone, so that no secret stands on a command line."""
-
-    def setting(name: str, default: str | None = None, among: tuple[str, ...] = ()) -> str | None:
-        value = environment.get(f"BASEPOINT_KAFKA_{name}") or default
-        if among and value not in among:
-            raise BrokerError(f"BASEPOINT_KAFKA_{name} is {value!r}; it must be one of {', '.join(among)}")
-        return value
-
-    username, authority, certificate = setting("USERNAME"), setting("CA_FILE"), setting("CERT_FILE")
-    implied = "SASL_SSL" if username else "SSL" if authority or certificate else "PLAINTEXT"
-    protocol = setting("SECURITY", implied, _PROTOCOLS)
-    if (protocol == "SASL_SSL") != bool(username) or bool(username) != bool(setting("PASSWORD")):
-        raise BrokerError("BASEPOINT_KAFKA_USERNAME, BASEPOINT_KAFKA_PASSWORD and SASL_SSL need each other")
-    options: dict[str, Any] = {"security_protocol": protocol}
-    if protocol != "PLAINTEXT":
-        try:
-            options["ssl_context"] = context = ssl.create_default_context(cafile=authority)
-            if certificate:
-                context.load_cert_chain(certificate, setting("KEY_FILE"))
-        except OSError as error:
-            raise BrokerError(f"cannot load BASEPOINT_KAFKA_CA_FILE, _CERT_FILE or _KEY_FILE: {error}") from None
-    if username:
-        mechanism = setting("SASL_MECHANISM", "PLAIN", _MECHANISMS)
-        options |= {"sasl_mechanism": mechanism, "sasl_plain_username": username}
-        options["sasl_plain_password"] = setting("PASSWORD")
-    return options
 
 
 @dataclass(frozen=True)
@@ -91,7 +60,7 @@ class Broker:
 
     @cached_property
     def _options(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.address.split(","), "client_id": "basepoint"} | _security(os.environ)
+        return {"bootstrap_servers": self.address.split(","), "client_id": "basepoint"} | client_options(os.environ)
 
     @asynccontextmanager
     async def _connected(self, client: Any) -> AsyncIterator[Any]:

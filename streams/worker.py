@@ -15,7 +15,6 @@ from streams.app import SettlementApp
 from streams.broker import STATE, Broker, BrokerError
 from streams.partition import open_partition
 from streams.step import Step
-from streams.web import add_routes, started, web_settings
 
 SESSION_SECONDS = 10
 _REOPEN_SECONDS = 2
@@ -120,13 +119,3 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._worker.assign(assigned)
-
-
-async def run_worker(broker: Broker, partitions: int, horizon_hours: int, metrics_port: int) -> None:
-    """Until it is cancelled, or meets an error that it must not go on after."""
-    partitions = await broker.create_topics(partitions)
-    app = SettlementApp(**web_settings(metrics_port))
-    worker = Worker(app, broker, partitions, horizon_hours)
-    add_routes(app, app.metrics.registry, lambda: worker.ready)
-    async with started(app), worker:
-        await worker.failure

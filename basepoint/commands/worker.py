@@ -18,6 +18,6 @@ def worker(
     """Settle from Kafka, with Faust agents, until stopped."""
     from basepoint.running import serve
     from streams.broker import Broker
-    from streams.worker import run_worker
+    from streams.service import run_worker
 
     serve(run_worker(Broker(broker, prefix), partitions, horizon_hours, metrics_port))

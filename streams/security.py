@@ -1,0 +1,70 @@
+"""Kafka's TLS and SASL settings. They come from the environment alone, so that no secret stands on a command line."""
+
+import ssl
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from schemas.errors import InputError
+
+_PREFIX = "BASEPOINT_KAFKA_"
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL")
+"""Not SASL_PLAINTEXT, which shows a password or its proof to the network."""
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_TLS_FILES = ("CA_FILE", "CERT_FILE", "KEY_FILE")
+
+
+def client_options(environment: Mapping[str, str]) -> dict[str, Any]:
+    """For aiokafka's clients. An error names a variable but not its value, which may be a misplaced secret."""
+    settings = {name.removeprefix(_PREFIX): v for name, v in environment.items() if name.startswith(_PREFIX) and v}
+    username, password = settings.get("USERNAME"), _password(settings)
+    has_files = any(name in settings for name in _TLS_FILES)
+    protocol = _choice(settings, "SECURITY", _PROTOCOLS, "SASL_SSL" if username else "SSL" if has_files else None)
+    sasl = (protocol == "SASL_SSL", bool(username), bool(password))
+    if (any(sasl) or "SASL_MECHANISM" in settings) and not all(sasl):
+        raise InputError(f"SASL needs {_PREFIX}USERNAME and _PASSWORD, with {_PREFIX}SECURITY unset or SASL_SSL")
+    if protocol == "PLAINTEXT":
+        if has_files:
+            raise InputError(f"{_PREFIX}SECURITY is PLAINTEXT, so the certificate files would not be used")
+        return {"security_protocol": protocol}
+    options: dict[str, Any] = {"security_protocol": protocol, "ssl_context": _tls(settings)}
+    if username:
+        options["sasl_mechanism"] = _choice(settings, "SASL_MECHANISM", _MECHANISMS)
+        options |= {"sasl_plain_username": username, "sasl_plain_password": password}
+    return options
+
+
+def _choice(settings: Mapping[str, str], name: str, among: tuple[str, ...], default: str | None = None) -> str:
+    if (value := settings.get(name, default or among[0]).upper()) not in among:
+        raise InputError(f"{_PREFIX}{name} must be one of {', '.join(among)}")
+    return value
+
+
+def _password(settings: Mapping[str, str]) -> str | None:
+    if "PASSWORD_FILE" not in settings:
+        return settings.get("PASSWORD")
+    if "PASSWORD" in settings:
+        raise InputError(f"set {_PREFIX}PASSWORD or {_PREFIX}PASSWORD_FILE, not both")
+    try:
+        return Path(settings["PASSWORD_FILE"]).read_text("utf-8").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
+        raise InputError(f"cannot read {_PREFIX}PASSWORD_FILE: {cause}") from None
+
+
+def _tls(settings: Mapping[str, str]) -> ssl.SSLContext:
+    """The broker's certificate and name are always checked."""
+    try:
+        context = ssl.create_default_context(cafile=settings.get("CA_FILE"))
+    except OSError as error:
+        raise InputError(f"cannot load {_PREFIX}CA_FILE as PEM: {error.strerror}") from None
+    if "CERT_FILE" in settings:
+        try:
+            # With no password at all, OpenSSL would wait for one on the terminal.
+            context.load_cert_chain(settings["CERT_FILE"], settings.get("KEY_FILE"), settings.get("KEY_PASSWORD", ""))
+        except OSError as error:
+            names = f"{_PREFIX}CERT_FILE with _KEY_FILE and _KEY_PASSWORD"
+            raise InputError(f"cannot load {names} as PEM: {error.strerror}") from None
+    elif "KEY_FILE" in settings:
+        raise InputError(f"{_PREFIX}KEY_FILE needs {_PREFIX}CERT_FILE")
+    return context
