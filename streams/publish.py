@@ -41,8 +41,16 @@ def encode(table: Table, *, frames: bool = True) -> Iterator[Message]:
     """A message for each row. With `frames`, one for each run of evenly spaced samples within five minutes."""
     topic = TOPIC_OF[table.layout]
     framed = frames and table.layout in (tables.TELEMETRY, tables.AGC)
-    for fields in _frames(table) if framed else topic.to_fields(table):
+    for fields in _frames(table) if framed else topic.to_fields(table.take(np.argsort(table["time"], kind="stable"))):
         yield Message(topic.name, fields["resource"].encode() if topic.keyed else None, orjson.dumps(fields))
+
+
+def encode_stages(batch: Batch, *, frames: bool = True) -> list[list[Message]]:
+    """Groups to send one after the other: real-time prices move the clock, so they follow all else."""
+    stages: defaultdict[int, list[Message]] = defaultdict(list)
+    for table in batch:
+        stages[{tables.REAL_TIME_PRICES: 1, tables.CLOCK: 2}.get(table.layout, 0)] += encode(table, frames=frames)
+    return [messages for _, messages in sorted(stages.items())]
 
 
 def _frames(table: Table) -> Iterator[dict[str, Any]]:
@@ -94,16 +102,11 @@ class Publisher:
             raise BrokerError(f"Kafka at {self._broker.address} took no messages for {SEND_SECONDS} s") from None
 
     async def send_tables(self, batch: Batch, *, frames: bool = True) -> int:
-        """Returns the number of messages. Real-time prices move the clock, so they follow all else."""
-        count = 0
-        stages: defaultdict[int, list[Table]] = defaultdict(list)
-        for table in batch:
-            stages[{tables.REAL_TIME_PRICES: 1, tables.CLOCK: 2}.get(table.layout, 0)].append(table)
-        for _, stage in sorted(stages.items()):
-            messages = [message for table in stage for message in encode(table, frames=frames)]
+        """Returns the number of messages."""
+        stages = encode_stages(batch, frames=frames)
+        for messages in stages:
             await self.send(messages)
-            count += len(messages)
-        return count
+        return sum(map(len, stages))
 
 
 @asynccontextmanager

@@ -1,7 +1,7 @@
 """Plays input in the order in which a live market would send it."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from processors.settlement.span import Hours
 from schemas import tables
@@ -20,8 +20,13 @@ def _due(table: Table) -> Array:
     return table.needed_from + 1
 
 
-def moments(hours: Hours, every_ms: int = INTERVAL) -> Iterator[tuple[int, list[Table]]]:
-    """The rows that fall due in each period, with its end. The last moment moves the clock on, so that all settles."""
+def moments(
+    hours: Hours, every_ms: int = INTERVAL, delivered: Callable[[Table, Array], tuple[Table, Array]] | None = None
+) -> Iterator[tuple[int, list[Table]]]:
+    """The rows that fall due in each period, with its end. The last moment moves the clock on, so that all settles.
+
+    `delivered` takes rows and when they are due, and gives what really comes and when.
+    """
     pending: defaultdict[int, list[Table]] = defaultdict(list)
     ends = dict.fromkeys((tables.REAL_TIME_PRICES, tables.BASE_POINTS, *_SAMPLES), ALWAYS)
     newest = ALWAYS
@@ -35,7 +40,8 @@ def moments(hours: Hours, every_ms: int = INTERVAL) -> Iterator[tuple[int, list[
         for table in filter(len, batch):
             if table.layout in ends:
                 ends[table.layout] = max(ends[table.layout], -(-int(table["time"].max()) // INTERVAL) * INTERVAL)
-            for due, rows in table.split(-(-_due(table) // every_ms) * every_ms):
+            sent, times = delivered(table, _due(table)) if delivered else (table, _due(table))
+            for due, rows in sent.split(-(-times // every_ms) * every_ms):
                 pending[due].append(rows)
                 newest = max(newest, due)
     yield from due_by(FOREVER)

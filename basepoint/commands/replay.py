@@ -1,8 +1,6 @@
-from typing import Annotated
-
 import typer
 
-from basepoint import options
+from basepoint import options, playback
 from basepoint.terminal import say
 
 app = typer.Typer()
@@ -14,24 +12,35 @@ def replay(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
     partitions: options.Partitions = options.DEFAULT_PARTITIONS,
-    frames: Annotated[
-        bool, typer.Option("--frames/--samples", help="Five-minute frames, or a message for each sample.")
-    ] = True,
+    speed: playback.Speed = 0,
+    frames: playback.Frames = True,
+    multiply: playback.Multiply = 1,
+    shift_to_now: playback.ShiftToNow = False,
+    late: playback.Late = 0,
+    late_seconds: playback.LateSeconds = 600,
+    duplicates: playback.Duplicates = 0,
+    loss: playback.Loss = 0,
+    seed: playback.Seed = 0,
 ) -> None:
     """Publish a case folder to Kafka, in time order."""
     from basepoint.files.case import read_case
     from basepoint.running import run
     from streams.broker import Broker
+    from streams.player import Player
     from streams.publish import publisher
-    from streams.replay import moments
+    from streams.traffic import Traffic
 
     kafka = Broker(broker, prefix)
+    traffic = Traffic(frames, multiply, 0, late, duplicates, loss, late_seconds, seed)
 
-    async def publish() -> int:
-        with read_case(case) as opened:
-            for warning in opened.warnings:
-                say(f"warning: {warning}")
-            async with publisher(kafka, partitions) as out:
-                return sum([await out.send_tables(batch, frames=frames) for _, batch in moments(opened.hours())])
+    async def publish(player: Player) -> None:
+        async with publisher(kafka, partitions) as out:
+            progress = playback.ProgressLine()
+            async for sent in player.play(out):
+                progress.advance(sent.market_time, sent.messages)
+            progress.finish()
 
-    say(f"Published {run(publish()):,} messages.")
+    with read_case(case) as opened:
+        for warning in opened.warnings:
+            say(f"warning: {warning}")
+        run(publish(Player(opened.hours, traffic, speed, shift_to_now)))

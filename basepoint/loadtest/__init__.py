@@ -1,0 +1,1 @@
+"""Replays a case through workers of its own, measures them, and checks every amount."""

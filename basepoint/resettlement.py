@@ -1,0 +1,129 @@
+"""Settles a past span again from the input topics, and posts the differences to the settlements topic."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from aiokafka import TopicPartition
+
+from basepoint.files.spool import Spool
+from processors.settlement.book import STANDING
+from processors.settlement.lines import Lines, start_and_charge
+from processors.settlement.span import settle_span
+from schemas import tables
+from schemas.lines import CHARGES
+from schemas.market_time import DAY, HOUR, hour_of
+from schemas.tables import Layout, Names, Table
+from schemas.topics import INPUT_TOPICS
+from streams.broker import SETTLEMENTS, Broker, TopicsError
+from streams.decode import Decoded, Decoder
+from streams.export import read_lines
+from streams.partition import TRANSACTION_SECONDS, line_records
+from streams.progress import read_checkpoints
+from streams.publish import Record, owner, send_records
+from streams.reading import read_topic
+
+# No sample holds for more than a day, and by then the undergeneration limit has forgotten where it began.
+_LEAD_IN = 2 * DAY
+
+
+@dataclass
+class Differences:
+    lines: Counter[str] = field(default_factory=Counter)
+    cents: Counter[str] = field(default_factory=Counter)
+    """Both by charge."""
+    still_open: int = 0
+    """Differences that were not posted, because their hours are still a worker's."""
+    waiting: int = 0
+
+
+class _History:
+    """The rows that bear on a span, by hour."""
+
+    def __init__(self, start: int, end: int) -> None:
+        self.start, self.end = start, end
+        self._spool, self._names = Spool(), Names()
+        self._layouts: defaultdict[int, dict[Layout, None]] = defaultdict(dict)
+
+    def add(self, table: Table) -> None:
+        if table.layout is tables.CLOCK:
+            return
+        hours, first = hour_of(table.needed_from), hour_of(self.start - _LEAD_IN)
+        wanted = (hours <= hour_of(self.end - 1)) & ((hours >= first) | (table.layout in STANDING))
+        for hour, rows in table.take(wanted).renamed(self._names).split(hours[wanted]):
+            self._layouts[hour][table.layout] = None
+            self._spool.add((table.layout, hour), dict(rows.columns))
+
+    def hours(self) -> Iterator[tuple[int, list[Table]]]:
+        for hour, layouts in sorted(self._layouts.items()):
+            yield hour, [Table(layout, self._spool.get((layout, hour)), self._names) for layout in layouts]
+
+    def within(self, table: Table) -> Any:
+        starts = start_and_charge(table)[0]
+        return (starts >= self.start) & (starts < self.end)
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+async def _read_history(broker: Broker, partitions: int, history: _History) -> None:
+    sources = [(topic, number) for topic in INPUT_TOPICS for number in range(partitions if topic.keyed else 1)]
+    names = [(topic.name, number) for topic, number in sources] + [(SETTLEMENTS, n) for n in range(partitions)]
+    async with broker.consumer() as consumer:
+        firsts = await consumer.beginning_offsets([TopicPartition(broker.topic(name), at) for name, at in names])
+    if cut := sorted(partition.topic for partition, first in firsts.items() if first):
+        raise TopicsError(f"old messages have been deleted from {cut[0]}, so a resettlement could withdraw right lines")
+    for topic, number in sources:
+        decoder = Decoder(0, 1)
+        async for records in read_topic(broker, topic.name, [number]):
+            decoder.decode(topic, records, decoded := Decoded())
+            for table in decoded.tables:
+                history.add(table)
+    # With the issued lines among its input, the book gives just their next revisions.
+    async for table in read_lines(broker, range(partitions)):
+        history.add(table)
+
+
+def _tally(lines: Lines, differences: Differences) -> None:
+    for charge, table in lines.table.split(start_and_charge(lines.table)[1]):
+        differences.lines[CHARGES[charge]] += len(table)
+        differences.cents[CHARGES[charge]] += int((table["amount_cents"] - table["previous_cents"]).sum())
+
+
+async def resettle(broker: Broker, run: str, start: int, end: int, *, dry_run: bool = False) -> Differences:
+    """Only hours that have left their worker's book are posted, so no two writers ever number one line."""
+    partitions = await broker.create_topics(existing_only=True)
+    differences = Differences()
+    # Starting the producer fences an earlier resettlement, before the issued lines are read.
+    fenced = {"transactional_id": f"{broker.prefix}resettle", "transaction_timeout_ms": TRANSACTION_SECONDS * 1000}
+    async with broker.producer(**{} if dry_run else fenced) as producer:
+        floors = np.array([checkpoint.floor for checkpoint in await read_checkpoints(broker, partitions)])
+        with closing(_History(start, end)) as history:
+            await _read_history(broker, partitions, history)
+            for progress in settle_span(history.hours()):
+                differences.waiting += int(history.within(progress.waiting).sum())
+                output: defaultdict[int, list[Record]] = defaultdict(list)
+                for lines in progress.lines:
+                    homes = np.array([owner(name.encode(), partitions) for name in lines.table.texts("resource")])
+                    within, closed = history.within(lines.table), hour_of(lines.table["time"]) + HOUR <= floors[homes]
+                    differences.still_open += int((within & ~closed).sum())
+                    _tally(posted := lines.take(within & closed), differences)
+                    for home, record in zip(homes[within & closed].tolist(), line_records(posted, run), strict=True):
+                        output[home].append(record)
+                if output and not dry_run:
+                    await _post(producer, broker.topic(SETTLEMENTS), output)
+    return differences
+
+
+async def _post(producer: Any, topic: str, output: dict[int, list[Record]]) -> None:
+    try:
+        async with asyncio.timeout(TRANSACTION_SECONDS):
+            await producer.begin_transaction()
+            await asyncio.gather(*(send_records(producer, topic, home, records) for home, records in output.items()))
+            await producer.commit_transaction()
+    except TimeoutError:
+        raise TopicsError("Kafka stopped answering; run the resettlement again to post what is left") from None
