@@ -8,6 +8,7 @@ import typer
 DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "basepoint."
 DEFAULT_PARTITIONS = 4
+DEFAULT_LEDGER = "ledger.db"
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A case folder.", show_default=False)]
 BrokerAddress = Annotated[str, typer.Option("--broker", metavar="HOST:PORT", help="Kafka's address.")]
@@ -17,4 +18,8 @@ Partitions = Annotated[
 ]
 Out = Annotated[
     str | None, typer.Option("--out", metavar="FILE", help="Write every line to this CSV file; - is standard output.")
+]
+LedgerUrl = Annotated[
+    str | None,
+    typer.Option("--ledger", metavar="FILE|URL", help="The ledger: a SQLite file, or a postgresql:// URL."),
 ]

@@ -1,0 +1,168 @@
+"""The database under a ledger: its connections, its one write lock, its migrations, and its errors in plain words."""
+
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, TableClause, create_engine, event, func, inspect, select
+from sqlalchemy.exc import DBAPIError
+
+from basepoint.ledger import tables
+from basepoint.ledger.address import parse_address, public_name
+from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
+
+LOCK_SECONDS = 60
+"""How long a writer waits for another, and how long PostgreSQL lets a paused one keep the lock."""
+_LOCK_KEY = int.from_bytes(b"basepoin")
+_POSTGRESQL_DEFAULTS = {
+    "application_name": "basepoint",
+    "connect_timeout": "10",
+    "keepalives_idle": "20",
+    "tcp_user_timeout": "60000",
+    "client_encoding": "utf8",
+}
+# Alembic keeps the running migration in module globals.
+_MIGRATING = threading.Lock()
+
+
+class Database:
+    def __init__(self, address: str | os.PathLike[str], create: bool) -> None:
+        url = parse_address(address)
+        self.name = public_name(url)
+        self._is_sqlite = url.drivername == "sqlite"
+        self._engine: Engine
+        if self._is_sqlite:
+            self._check_path(Path(self.name), create)
+            settings = {"timeout": LOCK_SECONDS, "isolation_level": None}
+            self._engine = create_engine(url, connect_args=settings, max_overflow=-1)
+            event.listen(self._engine, "connect", _tune_sqlite)
+        else:
+            url = url.set(query=_POSTGRESQL_DEFAULTS | dict(url.query))
+            # At a stricter level, a writer would not see what was committed while it waited for the lock.
+            self._engine = create_engine(url, isolation_level="READ COMMITTED", pool_pre_ping=True, max_overflow=-1)
+        try:
+            self._bring_up_to_date(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            raise self._in_plain_words(getattr(error, "orig", error)) from None
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, which commits at the end. Writers take turns, so cursors become visible in order."""
+        with self.reading() as connection:
+            if self._is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                limits = {"idle_in_transaction_session_timeout": LOCK_SECONDS, "lock_timeout": 2 * LOCK_SECONDS}
+                connection.execute(select(*(func.set_config(name, f"{s}s", True) for name, s in limits.items())))
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})")
+            yield connection
+            connection.commit()
+
+    def _in_plain_words(self, error: Exception) -> LedgerError:
+        if self._is_sqlite:
+            passing = _is_busy(error)
+        else:
+            dbapi = self._engine.dialect.loaded_dbapi
+            lost_lock = getattr(error, "sqlstate", None) == "25P03"
+            passing = lost_lock or isinstance(error, dbapi.OperationalError | dbapi.InterfaceError)
+        cause = str(error).strip().partition("\n")[0]
+        return (LedgerUnavailableError if passing else LedgerError)(f"cannot use the ledger {self.name}: {cause}")
+
+    def _check_path(self, path: Path, create: bool) -> None:
+        if os.path.isdir(path):  # noqa: PTH112 (Path's own test raises on a name that is too long)
+            raise LedgerError(f"{path} is a folder; a ledger is a file, such as ledger.db")
+        if not create and not os.access(path, os.F_OK):
+            raise self._absent()
+        if not os.access(path.parent, os.F_OK):
+            raise LedgerError(f"cannot create the ledger {path}: there is no folder {path.parent}")
+
+    def _absent(self) -> LedgerError:
+        return LedgerError(
+            f"there is no ledger at {self.name}; `basepoint settle --ledger` or `basepoint ledger` makes one"
+        )
+
+    def _bring_up_to_date(self, create: bool) -> None:
+        """A ledger that is up to date is only read, so a role that cannot write can open it."""
+        with self.reading() as connection:
+            names = inspect(connection).get_table_names()
+            found = connection.scalar(select(tables.version)) if tables.version.name in names else None
+            if found == tables.VERSION:
+                return
+            if found is None and names and self._is_sqlite:
+                raise LedgerError(f"{self.name} is a database, but not a ledger")
+            if found is None and not create:
+                raise self._absent()
+            if self._is_sqlite:
+                _use_write_ahead_log(connection)
+        self._migrate()
+
+    def _migrate(self) -> None:
+        from alembic import command
+        from alembic.config import Config
+        from alembic.script import ScriptDirectory
+
+        config = Config()
+        config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+        with _MIGRATING, self.writing() as connection:
+            if inspect(connection).has_table(tables.version.name):
+                found = connection.scalar(select(tables.version))
+                if found not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
+                    raise LedgerError(
+                        f"the ledger {self.name} is from a later release (its version is {found}, and this release "
+                        f"knows up to {tables.VERSION}): upgrade Basepoint"
+                    )
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+
+def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    for setting in ("synchronous = FULL", "cache_size = -65536", "wal_autocheckpoint = 16384"):
+        connection.execute(f"PRAGMA {setting}")
+
+
+def _is_busy(error: object) -> bool:
+    return str(getattr(error, "sqlite_errorname", "")).startswith("SQLITE_BUSY")
+
+
+def _use_write_ahead_log(connection: Connection) -> None:
+    """So that readers never hold up the writer. SQLite does not wait for a lock here by itself."""
+    deadline = time.monotonic() + LOCK_SECONDS
+    while True:
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+            return
+        except DBAPIError as error:
+            if not _is_busy(error.orig) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+def append(connection: Connection, table: TableClause, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Inserts rows, with their values in the order of the table's columns, by the driver's fastest way."""
+    if not rows:
+        return
+    target = f"{table.name} ({', '.join(table.c.keys())})"
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(table.c))})", rows)
+        return
+    driver: Any = connection.connection.driver_connection
+    with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)

@@ -1,0 +1,132 @@
+"""The ledger as its users see it: post revisions, and read lines and postings."""
+
+import os
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any, Self
+
+from sqlalchemy import Select, exists, select
+
+from basepoint.ledger.database import Database
+from basepoint.ledger.errors import LedgerError
+from basepoint.ledger.posting import Entry, Posting, post_entries
+from basepoint.ledger.tables import postings
+from schemas.lines import Line
+from schemas.market_time import SECOND, eastern, instant_of
+
+_LINES_AT_ONCE = 10_000
+_MOST = (1 << 63) - 1
+
+
+class Ledger:
+    """A SQLite file by its path, or a PostgreSQL database by its URL. Threads may share one.
+
+    It is created, or brought up to date, on opening. With `create=False`, one that does not exist is an error.
+    """
+
+    def __init__(self, url_or_path: str | os.PathLike[str], *, create: bool = True) -> None:
+        self.database = Database(url_or_path, create)
+
+    @property
+    def name(self) -> str:
+        """Its path or URL, without a password."""
+        return self.database.name
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def post(self, lines: Iterable[Line]) -> int:
+        """Posts all of them or none. Returns the number of new postings.
+
+        A revision that is already there changes nothing. With other content, or out of turn, it is a LedgerError.
+        """
+        entries = (Entry.from_json(line.model_dump_json(exclude_none=True).encode()) for line in lines)
+        count = 0
+        with self.database.writing() as connection:
+            while batch := list(islice(entries, _LINES_AT_ONCE)):
+                count += post_entries(connection, batch)
+        return count
+
+    def latest(
+        self,
+        *,
+        resource: str | None = None,
+        participant: str | None = None,
+        charge: str | None = None,
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> Iterator[Line]:
+        """The newest revision of each line that starts in [start, end), by start, resource and charge."""
+        query = newest(postings.c.line, start=_instant(start), end=_instant(end))
+        if resource is not None:
+            query = query.where(postings.c.resource == resource)
+        if charge is not None:
+            query = query.where(postings.c.charge == str(charge))
+        if participant is not None:
+            # The empty suffix keeps SQLite off the participant's index, which would read all of its history.
+            narrowed = resource is not None or start is not None or end is not None
+            query = query.where((postings.c.participant + "" if narrowed else postings.c.participant) == participant)
+        query = query.order_by(postings.c.start_ms, postings.c.resource, postings.c.charge)
+        with self.database.reading() as connection, connection.execute(query.execution_options(yield_per=2000)) as rows:
+            yield from map(Line.model_validate_json, rows.scalars())
+
+    def revisions(self, line_id: str) -> list[Line]:
+        """Oldest first. Empty if there is no such line."""
+        try:
+            resource, charge, stamp = line_id.rsplit(":", 2)
+            start = datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC)
+        except ValueError:
+            return []
+        c = postings.c
+        query = select(c.line).where(c.start_ms == _instant(start), c.resource == resource, c.charge == charge)
+        with self.database.reading() as connection:
+            texts = connection.scalars(query.where(~c.reversal).order_by(c.revision))
+            return list(map(Line.model_validate_json, texts))
+
+    def postings(self, after: int = 0, limit: int = 1000, participant: str | None = None) -> list[Posting]:
+        """The next postings after a cursor. None can later appear behind the last one's cursor."""
+        if after < 0 or limit < 1:
+            raise LedgerError(f"a cursor is 0 or more, and a limit 1 or more; these are {after} and {limit}")
+        c = postings.c
+        query = select(postings).where(c.cursor > min(after, _MOST)).order_by(c.cursor).limit(min(limit, _MOST))
+        if participant is not None:
+            query = query.where(c.participant == participant)
+        with self.database.reading() as connection:
+            return [
+                Posting(
+                    cursor=row.cursor,
+                    posted_at=eastern(row.posted_ms),
+                    participant=row.participant,
+                    change_cents=row.change_cents,
+                    reversal=row.reversal,
+                    line=Line.model_validate_json(row.line),
+                )
+                for row in connection.execute(query)
+            ]
+
+
+def newest(*columns: Any, start: int | None = None, end: int | None = None) -> Select[Any]:
+    """These columns of the newest revision of each line that starts in [start, end)."""
+    c, later = postings.c, postings.alias("later").c
+    same_line = (later.start_ms == c.start_ms, later.resource == c.resource, later.charge == c.charge)
+    query = select(*columns).where(~c.reversal, ~exists().where(*same_line, later.revision == c.revision + 1))
+    if start is not None:
+        query = query.where(c.start_ms >= start)
+    return query if end is None else query.where(c.start_ms < end)
+
+
+def _instant(moment: datetime | None) -> int | None:
+    """Without an offset, a time is Eastern."""
+    if moment is None:
+        return None
+    try:
+        return round(moment.timestamp() * SECOND) if moment.tzinfo else instant_of(moment)
+    except ValueError as error:
+        raise LedgerError(str(error)) from None
