@@ -8,11 +8,12 @@ from typing import Self
 from basepoint.files.contents import Contents, list_contents
 from basepoint.files.delimited import decode, wide_encoding
 from basepoint.files.forms import FORMS, checked_name, one_of
+from basepoint.files.holds import Holds
 from basepoint.files.magnitudes import Magnitudes
 from basepoint.files.participant import curves, read_records, read_resources
 from basepoint.files.price_files import PriceFiles
 from basepoint.files.report import Report
-from basepoint.files.samples import Holds, read_samples
+from basepoint.files.samples import read_samples
 from basepoint.files.sources import Source
 from basepoint.files.store import Store
 from schemas import tables

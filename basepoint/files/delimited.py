@@ -41,10 +41,15 @@ def wide_encoding(start: bytes) -> str | None:
 
 def decode(text: bytes) -> str:
     """UTF-8 where it is that, else the code page of Windows in the Americas and western Europe."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
+    return text.decode(errors="windows-1252")
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows)
 
 
 class Delimited(Sheet):
@@ -139,7 +144,7 @@ class Delimited(Sheet):
 
     def _irregular(self, piece: bytes, first_row: int, report: Report) -> list[list[str]]:
         text = decode(piece)
-        if len(text) == len(piece) and not piece.isascii():
+        if text.encode() != piece:
             report.warn(f"{self.name} is not UTF-8 and was read as Windows-1252; check names with accents")
         rows: list[list[str]] = []
         try:

@@ -1,6 +1,7 @@
 """The participant's files: the columns of each, with the same bounds as the messages that they become."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,7 @@ from schemas.tables import Layout
 
 def whole(text: str) -> str:
     """A number that names something, such as a PTID, without the decimals or separators that a spreadsheet adds."""
-    number = re.fullmatch(r"(\d+)[.,]0{1,2}|(\d{1,3}(?:[, .]\d{3})+)(?:[.,]0{1,2})?", text)
+    number = re.fullmatch(r"(\d+)[.,]0{1,2}|(\d{1,3}(?:[,\s.]\d{3})+)(?:[.,]0{1,2})?", text)
     return re.sub(r"\D", "", number[1] or number[2]) if number else text
 
 
@@ -43,7 +44,7 @@ class _Unknown(ValueError):
 
 
 def _loosely(name: str) -> str:
-    return re.sub(r"[\s_]+", "_", name.casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).casefold())
 
 
 def first_spelling(known: Iterable[str] = ()) -> Callable[[str], str]:

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from basepoint.files.forms import FORMS, Form, first_spelling
+from basepoint.files.gaps import Gaps
 from basepoint.files.rows import Reader, Rows, take
-from basepoint.files.samples import Gaps
 from basepoint.files.sheet import Sheet
 from basepoint.files.store import Store
 from schemas import tables

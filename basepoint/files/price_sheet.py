@@ -7,9 +7,9 @@ from datetime import date
 
 import numpy as np
 
+from basepoint.files.gaps import Gaps
 from basepoint.files.price_forms import ANCILLARY_HEADERS, LBMP_HEADERS, MARKETS, REGIONS, price_form
 from basepoint.files.rows import Reader, Rows, join, take
-from basepoint.files.samples import Gaps
 from basepoint.files.sheet import Sheet
 from basepoint.files.store import Store
 from schemas.market_time import HOUR, INTERVAL, iso
@@ -96,7 +96,9 @@ def _by_period(rows: Rows, read: Rows, reader: Reader) -> Parts:
         real_time, day_ahead, ahead, means = (read["market"] == code for code in reader.names.encode(MARKETS))
         for left_out, what in ((ahead, "advisory 15-minute prices"), (means, "hourly means of real-time prices")):
             if left_out.any():
-                report.warn(f"{name}, row {read['row'][left_out][0]}: {left_out.sum():,} rows are {what}; not settled")
+                report.warn(
+                    f"{name}, row {read['row'][left_out][0]}: {what} are not settled ({left_out.sum():,} in all)"
+                )
         unnamed = ~(real_time | day_ahead | ahead | means)
         report.refuse_rows(name, "market", read["row"], unnamed, lambda _: "market is empty")
     crooked = day_ahead & (~hourly | (read["interval_start"] % HOUR > 0))

@@ -14,7 +14,8 @@ from basepoint.files.columns import TIME_ZONE, Field, locate
 from basepoint.files.repeated_hour import nearby_change, second_pass
 from basepoint.files.report import Report
 from basepoint.files.sheet import Block, Cells, Sheet
-from schemas.market_time import HOUR, SECOND, iso
+from schemas.limits import FIRST_YEAR
+from schemas.market_time import HOUR, SECOND, iso, midnight
 from schemas.tables import Array, Names
 
 Rows: TypeAlias = dict[str, Array]
@@ -23,6 +24,7 @@ Rows: TypeAlias = dict[str, Array]
 A number that may have gaps comes with "<name> is empty", which tells an empty cell from a word.
 """
 
+_EARLIEST = midnight(date(FIRST_YEAR, 1, 1))
 _WORD = re.compile(r"\D*[^\W\d]\D*|#DIV/0!|\[-?\d+\] \D+|\?+")
 
 
@@ -198,6 +200,8 @@ class Reader:
             values, lost = values.copy(), open_.copy()
             values[local], open_[local], lost[local] = first, first < second, first > second
             self._refuse(name, lost, lambda _: "does not exist in Eastern time: clocks skip that hour in March")
+        if values.min() < _EARLIEST:
+            self._refuse(name, (values > 0) & (values < _EARLIEST), lambda _: f"is before {FIRST_YEAR} in Eastern time")
         if (multiple := self.fields[name].multiple) > 1:
             unit = {SECOND: "a whole second", HOUR: "the start of an hour"}[multiple]
             self._refuse(name, (values > 0) & (values % multiple > 0), lambda _: f"is not {unit}")

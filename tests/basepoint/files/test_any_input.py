@@ -20,6 +20,18 @@ from tests.basepoint.files.small_case import LONG_DAY, REAL_TIME, as_text, table
 from tests.basepoint.files.test_spellings import parquet, workbook
 
 FILES = {name: rows[:8] for name, rows in tables(LONG_DAY).items()}
+CLOCK_TIMES = [f"2024-11-03 {clock}" for clock in ("00:30", "01:00", "01:30", "01:00", "01:30", "02:00")]
+FILES |= {
+    "wide telemetry.csv": [["time", "STEAM_1", "IMPORT_1"], *([time, 1.5, 2] for time in CLOCK_TIMES)],
+    "old ancillary.csv": [["Time Stamp", "East Regulation", "West Regulation"], *([t, 1, 2] for t in CLOCK_TIMES)],
+    "advisory.csv": [FILES[REAL_TIME][0], *([f"2024-11-04 10:{m}", "WEST", "61752", 1, 0, 0] for m in (15, 30, 45))],
+    "hourly.csv": FILES["damlbmp_zone.csv"],
+    "gridstatus.csv": [
+        ["Interval Start", "Interval End", "Market", "Location", "LMP", "Congestion"],
+        ["2024-11-04 10:00:00-05:00", "2024-11-04 10:05:00-05:00", "REAL_TIME_5_MIN", "BUS", 1, 0],
+        ["2024-11-04 10:00:00-05:00", "2024-11-04 11:00:00-05:00", "DAY_AHEAD_HOURLY", "BUS", 1, 0],
+    ],
+}
 NAMES = st.sampled_from(sorted(FILES))
 AWKWARD = [
     *(

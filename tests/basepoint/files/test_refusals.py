@@ -4,6 +4,7 @@ import zipfile
 from datetime import datetime
 
 import pytest
+import xlsxwriter
 
 from basepoint import InputError
 from basepoint.files.case import read_case
@@ -66,6 +67,7 @@ def with_times(file, pattern, day=PLAIN_DAY, change=lambda rows: rows, **dialect
         ("base_points.csv", 4, "status", "startp", "the nearest is startup"),
         ("base_points.csv", 4, "interval_end", "2024-04-16 00:05:00.5", "is not a whole second"),
         ("day_ahead.csv", 3, "hour_start", "2024-04-16 00:30", "is not the start of an hour"),
+        ("bids.csv", 2, "hour_start", "1999-01-01T00:00Z", "is before 1999 in Eastern time"),
         ("bids.csv", 3, "price", -6, "falls from -5.25 to -6 above 1190 MW"),
         ("events.csv", 2, "end", "2024-04-15 10:00", "the event ends before it starts"),
         (REAL_TIME, 5, "LBMP ($/MWHr)", "1.2.3", "is not a number"),
@@ -276,3 +278,21 @@ def test_other_files_in_the_folder_are_named_but_do_no_harm(tmp_path):
     others = {"notes on telemetry.txt": "Sent in May", "lines.csv": "resource,charge,start,end,amount\n", "a.pdf": b"%"}
     with read_case(write(tmp_path, tables() | others)) as case:
         assert [warning.split(":")[0] for warning in case.warnings] == ["notes on telemetry.txt was not read"]
+
+
+@pytest.mark.parametrize(
+    ("fill", "cause"),
+    [
+        (lambda page: page.write_formula("C2", "=1/0", None, "#DIV/0!"), "row 2: energy_mw '#DIV/0!' is not a number"),
+        (lambda page: page.write_formula("C2", "=A9", None, ""), "row 2: energy_mw '#UNCALCULATED' is not a number"),
+        (lambda page: page.write("XFD1048576", 1), "past the limit of 50,000,000 cells"),
+    ],
+)
+def test_a_workbook_with_an_error_or_a_far_stray_cell_is_refused(tmp_path, fill, cause):
+    with xlsxwriter.Workbook(tmp_path / "day_ahead.xlsx") as book:
+        page = book.add_worksheet()
+        page.write_row("A1", ["resource", "hour_start", "energy_mw"])
+        page.write_row("A2", ["STEAM_1", "2024-04-16 09:00"])
+        fill(page)
+    [problem] = problems(tmp_path, tables())
+    assert cause in problem

@@ -48,7 +48,7 @@ def test_an_empty_meter_value_is_a_reported_gap(tmp_path):
     files["meter.csv"][2][2] = ""
     rows, [warning] = stored(write(tmp_path, files), METER)
     assert len(rows) == 5
-    assert warning.startswith("meter.csv, row 3: the first of 1 gaps")
+    assert warning.startswith("meter.csv, row 3: a gap, ")
 
 
 @pytest.mark.parametrize("file", ["telemetry.csv", "base_points.csv", "day_ahead.csv", "meter.csv"])

@@ -95,6 +95,9 @@ SPELLINGS = {
     "UTF-16 with tabs": lambda rows: as_text(rows, delimiter="\t", lineterminator="\r\n").encode("utf-16"),
     "UTF-16 with no mark": lambda rows: as_text(rows).encode("utf-16-be"),
     "a Windows code page": lambda rows: as_text(rows).encode("cp1252"),
+    "accents as separate characters": lambda rows: as_text(rows).replace(
+        "É", "E\u0301", 0 if "kind" in rows[0] else -1
+    ),
     "CRLF": lambda rows: as_text(rows, lineterminator="\r\n"),
     "CR": lambda rows: as_text(rows, lineterminator="\r"),
     "no last line end": lambda rows: as_text(rows).rstrip(),
@@ -214,7 +217,7 @@ def test_telemetry_may_have_a_column_for_each_resource_at_its_own_rate(tmp_path,
     for resource, time, mw in files["telemetry.csv"][1:]:
         by_time.setdefault(time.timestamp(), [Stamp.fromtimestamp(time.timestamp(), time.tzinfo), "", ""])
         by_time[time.timestamp()][1 + (resource == BATTERY)] = mw
-    files["telemetry.csv"] = [["Timestamp", "steam 1", BATTERY], *by_time.values()]
+    files["telemetry.csv"] = [["Timestamp", "steam 1", BATTERY, "Remark"], *([*row, "ok"] for row in by_time.values())]
     assert amounts(settled(tmp_path, files)) == clean(day)
 
 

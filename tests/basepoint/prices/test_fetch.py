@@ -165,5 +165,5 @@ def test_rows_that_gridstatus_marks_as_advisory_are_not_read(site, tmp_path):
     advisory = text.splitlines()[-1].replace("10:30", "10:45").replace("10:25", "10:30").replace("_5_", "_15_")
     (tmp_path / "REAL_TIME_5_MIN.csv").write_text(text + advisory)
     with read_prices(tmp_path) as case:
-        assert "1 rows are advisory" in case.warnings[0]
+        assert "advisory 15-minute prices are not settled (1 in all)" in case.warnings[0]
     assert max(row.partition("'end', ")[2][:18] for row in prices(tmp_path)) == "'2025-03-05T10:30:"
