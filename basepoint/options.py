@@ -23,3 +23,7 @@ LedgerUrl = Annotated[
     str | None,
     typer.Option("--ledger", metavar="FILE|URL", help="The ledger: a SQLite file, or a postgresql:// URL."),
 ]
+MetricsHost = Annotated[
+    str,
+    typer.Option("--metrics-host", metavar="ADDRESS", help="Any but loopback needs BASEPOINT_TOKEN or _TOKEN_FILE."),
+]

@@ -3,32 +3,44 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
+import sys
 from collections.abc import Coroutine
+from contextlib import closing
 from typing import Any, TypeVar
 
 from aiokafka.errors import KafkaError
 
+from basepoint.cli import CRASHED
+from basepoint.logs import Secrets, kafka_complaint, start_logging
+from schemas.errors import BasepointError
 from streams.broker import BrokerError
 
 _Result = TypeVar("_Result")
 
+log = logging.getLogger(__name__)
+
 
 def run(work: Coroutine[Any, Any, _Result]) -> _Result:
-    # These libraries log every retry, and their failures reach us as exceptions.
-    for library in ("aiokafka", "faust", "mode"):
+    # The failures of these two reach us as exceptions.
+    for library in ("faust", "mode"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     # Batches are tens of thousands of short-lived objects, which the collector would otherwise scan again and again.
     gc.freeze()
     gc.set_threshold(200_000)
-    try:
-        return asyncio.run(work)
-    except KafkaError as error:
-        raise BrokerError(f"Kafka failed: {error!r}") from None
+    with kafka_complaint() as complaint:
+        try:
+            return asyncio.run(work)
+        except (KafkaError, BrokerError) as error:
+            problem = str(error) if isinstance(error, BrokerError) else f"Kafka failed: {error!r}"
+            cause = f"\nthe Kafka client's last warning: {complaint.last}" if complaint.last else ""
+            raise BrokerError(Secrets(os.environ).hide(problem + cause)) from None
 
 
 def serve(work: Coroutine[Any, Any, None]) -> None:
     """For a command that runs until it is interrupted or terminated: either cancels `work`, and is a clean exit."""
+    from prometheus_client import disable_created_metrics
 
     async def until_stopped() -> None:
         task = asyncio.create_task(work)
@@ -38,5 +50,14 @@ def serve(work: Coroutine[Any, Any, None]) -> None:
         if not task.cancelled():
             task.result()
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    run(until_stopped())
+    with closing(work):
+        start_logging()
+        # Prometheus would store each counter's creation time as one more series.
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        try:
+            run(until_stopped())
+        except BasepointError:
+            raise
+        except Exception:
+            log.critical("Stopping on an unexpected error", exc_info=True)
+            sys.exit(CRASHED)
