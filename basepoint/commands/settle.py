@@ -1,15 +1,43 @@
+from typing import Annotated
+
 import typer
 
 from basepoint import options
+from basepoint.terminal import say
+from schemas.errors import BasepointError
 
 app = typer.Typer()
 
 
 @app.command(rich_help_panel="Settle")
-def settle(case: options.CaseFolder, out: options.Out = None) -> None:
-    """Settle a case folder, and print the statement."""
+def settle(
+    case: options.CaseFolder,
+    out: options.Out = None,
+    ledger: options.LedgerUrl = None,
+    despite_topic: Annotated[
+        bool, typer.Option("--despite-topic", help="Post to a ledger that is also filled from Kafka.")
+    ] = False,
+) -> None:
+    """Settle a case folder, and print the statement. With a ledger, post what differs from it."""
+    from basepoint.files.case import read_case
     from basepoint.settlement import settle_folder
     from basepoint.summary import finish, refuse_unwritable
 
     refuse_unwritable(out)
-    finish(settle_folder(case), out)
+    if ledger is None:
+        finish(settle_folder(case), out)
+        return
+
+    from basepoint.ledger.differences import post_differences
+    from basepoint.ledger.store import Ledger
+
+    with read_case(case) as opened, Ledger(ledger) as store:
+        if not despite_topic and (topics := store.followed_topics()):
+            raise BasepointError(
+                f"the ledger {store.name} is filled from {topics[0]}, and would stop if a worker later issued a line "
+                "that this run posts. Send the case with `basepoint replay`; or, for hours that no worker will "
+                "settle, add --despite-topic"
+            )
+        settlement, changes = post_differences(store, opened.hours(), warnings=opened.warnings)
+    say(f"Lines posted to {store.name}: {changes}")
+    finish(settlement, out)

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -72,6 +72,9 @@ class Entry(NamedTuple):
         return f"revision {self.revision} of {line_id(self.resource, self.charge, self.start_ms)}"
 
 
+entry_columns = [postings.c[name] for name in Entry._fields]
+
+
 def last_cursor(connection: Connection) -> int:
     return connection.scalar(select(func.max(postings.c.cursor))) or 0
 
@@ -79,7 +82,7 @@ def last_cursor(connection: Connection) -> int:
 def post_entries(connection: Connection, entries: Sequence[Entry]) -> int:
     """Needs the write lock. Returns the number of postings."""
     history: defaultdict[Key, dict[int, Entry]] = defaultdict(dict)
-    for known in _posted(connection, entries):
+    for known in posted_near(connection, (entry[:3] for entry in entries)):
         history[known[:3]][known.revision] = known
     first, now = last_cursor(connection) + 1, int(time.time() * SECOND)
     rows: list[tuple[Any, ...]] = []
@@ -103,12 +106,12 @@ def post_entries(connection: Connection, entries: Sequence[Entry]) -> int:
     return len(rows)
 
 
-def _posted(connection: Connection, entries: Sequence[Entry]) -> Iterator[Entry]:
+def posted_near(connection: Connection, keys: Iterable[Key]) -> Iterator[Entry]:
     """Every revision of these lines, and some of their neighbours'."""
     resources_at: defaultdict[int, set[str]] = defaultdict(set)
-    for entry in entries:
-        resources_at[entry.start_ms].add(entry.resource)
-    revisions = select(*(postings.c[name] for name in Entry._fields)).where(~postings.c.reversal)
+    for start, resource, _ in keys:
+        resources_at[start].add(resource)
+    revisions = select(*entry_columns).where(~postings.c.reversal)
     remaining = iter(sorted(resources_at))
     while starts := list(islice(remaining, _STARTS_AT_ONCE)):
         resources = sorted(set().union(*(resources_at[start] for start in starts)))

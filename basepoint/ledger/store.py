@@ -11,7 +11,7 @@ from sqlalchemy import Select, exists, select
 from basepoint.ledger.database import Database
 from basepoint.ledger.errors import LedgerError
 from basepoint.ledger.posting import Entry, Posting, post_entries
-from basepoint.ledger.tables import postings
+from basepoint.ledger.tables import bookmarks, postings
 from schemas.lines import Line
 from schemas.market_time import SECOND, eastern, instant_of
 
@@ -41,6 +41,10 @@ class Ledger:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def followed_topics(self) -> list[str]:
+        with self.database.reading() as connection:
+            return sorted(connection.scalars(select(bookmarks.c.topic).distinct()))
 
     def post(self, lines: Iterable[Line]) -> int:
         """Posts all of them or none. Returns the number of new postings.
