@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kafka pins
+.PHONY: demo test lint kafka chaos bench pins
 
 demo: $(INSTALLED)
 	@$(BIN)/basepoint demo
@@ -18,6 +18,13 @@ lint: $(INSTALLED)
 
 kafka:
 	$(PYTHON) ops/kafka/broker.py
+
+chaos: $(INSTALLED)
+	$(BIN)/pytest -s tests/chaos/long_run.py
+
+bench: $(INSTALLED)
+	$(BIN)/python ops/bench/settlement.py
+	$(BIN)/python ops/bench/dispatch.py
 
 # Needs uv. The pins hold for every supported Python.
 pins:

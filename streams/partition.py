@@ -150,6 +150,9 @@ class Partition:
 
     async def trim(self) -> None:
         if (offset := self._state.deletable_before()) is not None:
-            async with asyncio.timeout(TRANSACTION_SECONDS), self._broker.admin() as admin:
-                partition = TopicPartition(self._broker.topic(STATE), self.number)
-                await admin.delete_records({partition: RecordsToDelete(offset)})
+            await self._delete_before(offset)
+
+    async def _delete_before(self, offset: int) -> None:
+        async with asyncio.timeout(TRANSACTION_SECONDS), self._broker.admin() as admin:
+            partition = TopicPartition(self._broker.topic(STATE), self.number)
+            await admin.delete_records({partition: RecordsToDelete(offset)})

@@ -71,7 +71,7 @@ class Traffic:
         bits = np.full(len(table), (self.seed << 4) + (_FAULTY.index(table.layout) << 2) + purpose, np.uint64)
         for part in (table.subjects, table["time"] // INTERVAL if framed else table["time"]):
             bits = _scrambled(_scrambled(bits) + part.astype(np.uint64))
-        return np.asarray(bits / 2.0**64)
+        return bits / 2.0**64
 
 
 def _scrambled(bits: Array) -> Array:
@@ -79,7 +79,7 @@ def _scrambled(bits: Array) -> Array:
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    return np.asarray(bits ^ (bits >> np.uint64(31)))
 
 
 def first_live_hour(hours: Hours) -> int:

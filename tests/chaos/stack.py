@@ -1,0 +1,107 @@
+"""Workers and a ledger writer on real Kafka and PostgreSQL, a simulated day to feed them, and the final check."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections import defaultdict, deque
+from contextlib import AbstractContextManager
+from itertools import chain
+
+import basepoint
+from basepoint.files.case import read_case
+from basepoint.files.write import write_case
+from basepoint.ledger.store import Ledger
+from basepoint.simulator.demo import demo_day
+from streams.publish import encode_stages
+from streams.replay import moments
+from tests.support.system import ROOT, eventually, run
+from tests.support.worker import PARTITIONS, WorkerProcess, flags, revisions, send, settled
+
+CRASHING = [sys.executable, "-m", "tests.chaos.crashing"]
+
+
+class Day:
+    def __init__(self, folder):
+        write_case(folder, demo_day(1))
+        self.expected = standing(basepoint.settle(folder).lines())
+        with read_case(folder) as case:
+            self.moments = [list(chain(*encode_stages(batch))) for _, batch in moments(case.hours())]
+        self.messages = [message for moment in self.moments for message in moment]
+
+
+def standing(lines):
+    kept = (line for line in lines if line.amount_cents or line.quantity)
+    return {line.id: (line.participant, line.amount_cents, line.quantity, line.status) for line in kept}
+
+
+def _environment(crash_at):
+    return os.environ | {"PYTHONPATH": str(ROOT), "CRASH_AT": crash_at}
+
+
+class Stack(AbstractContextManager):
+    def __init__(self, broker, database, day):
+        self.broker, self.database, self.day = broker, database, day
+        self.unsent = deque(day.moments)
+        self._processes = []
+        send(broker, [])
+
+    def worker(self, *options, crash_at=""):
+        worker = WorkerProcess(self.broker, *options, command=CRASHING, env=_environment(crash_at))
+        self._processes.append(worker.process)
+        return worker
+
+    def ledger_writer(self, crash_at=""):
+        command = [*CRASHING, "ledger", *flags(self.broker), f"--ledger={self.database}"]
+        self._processes.append(subprocess.Popen(command, env=_environment(crash_at)))
+        return self._processes[-1]
+
+    def feed(self, moments=1):
+        """Sends the day's next five-minute periods, and returns their messages."""
+        messages = [message for _ in range(min(moments, len(self.unsent))) for message in self.unsent.popleft()]
+        send(self.broker, messages)
+        return messages
+
+    def feed_rest(self):
+        self.feed(len(self.unsent))
+
+    def feed_until_dead(self, process, most=24):
+        """More input comes whenever the process has taken the last without dying."""
+        for _ in range(most):
+            self.feed(2)
+            try:
+                assert process.wait(2) == -signal.SIGKILL
+                return
+            except subprocess.TimeoutExpired:
+                continue
+        raise AssertionError("it never reached the step at which it was to die")
+
+    def books_of(self, worker):
+        return (worker.get("/metrics") or "").count("basepoint_restore_duration_seconds{")
+
+    def await_books(self, worker, count=PARTITIONS):
+        eventually(lambda: self.books_of(worker) == count)
+
+    def assert_ledger_equals_settle(self):
+        """Returns the number of revisions."""
+        settled(self.broker)
+        numbers, issued = defaultdict(list), revisions(self.broker)
+        for line in issued:
+            numbers[line.id].append(line.revision)
+        assert {name: seen for name, seen in numbers.items() if seen != list(range(1, len(seen) + 1))} == {}
+
+        result = run("ledger", *flags(self.broker), f"--ledger={self.database}", "--to-end")
+        assert result.returncode == 0, result.stderr
+        with Ledger(self.database) as ledger:
+            assert standing(ledger.latest()) == self.day.expected
+            postings = ledger.postings(limit=len(issued) + 1)
+        assert len(postings) == len(issued)
+        assert sum(posting.change_cents for posting in postings) == sum(
+            cents for _, cents, *_ in self.day.expected.values()
+        )
+        return len(issued)
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            process.kill()
+            process.wait()
