@@ -63,7 +63,8 @@ def dispatcher(
     partitions: options.Partitions = options.DEFAULT_PARTITIONS,
     losses: Annotated[bool, typer.Option("--losses/--no-losses", help="Whether the network has losses.")] = True,
     solve_seconds: Annotated[float, typer.Option(min=0, help="After this, the advisory schedule binds.")] = 120,
-    metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="For /metrics, on loopback; 0 for none.")] = 6068,
+    metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="For /metrics and /readyz; 0 for none.")] = 6068,
+    metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
     """Dispatch every five minutes of market time from Kafka, with a Faust agent, until stopped."""
     from basepoint.networks.folder import read_folder
@@ -76,4 +77,4 @@ def dispatcher(
     for warning in opened.warnings:
         say(f"warning: {warning}")
     runs = Dispatcher(opened.market, losses=losses, time_limit_seconds=solve_seconds)
-    serve(run_dispatcher(kafka, runs, partitions, metrics_port))
+    serve(run_dispatcher(kafka, runs, partitions, metrics_port, metrics_host))

@@ -26,6 +26,7 @@ from schemas.dispatch import Behaviour, Unit
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.market import BidMode, Kind, Trait
+from schemas.market_time import ALWAYS, FOREVER, iso
 from schemas.messages import Bid, DayAhead, ParameterValue, Samples, describe
 from schemas.parameters import parse_overrides
 
@@ -117,11 +118,16 @@ def _check_units(rows: dict[str, list[_Row]], loads: list[str], report: Report) 
         for file, number, message in rows[name]:
             if message.resource not in known:
                 report.refuse_row(file, "resource", number, unknown("unit", message.resource, known))
-    offered = {row.message.resource for row in rows["offers"]}
+    offers = sorted((row.message for row in rows["offers"]), key=lambda offer: -offer.hour_start)
+    first_offers = {offer.resource: offer.hour_start for offer in offers}
+    begins = min((row.message.time for row in rows["load"]), default=FOREVER)
     scheduled = {row.message.resource for row in rows["schedules"] if row.message.mw is not None}
     for file, number, unit in rows["units"]:
-        if lacking := _lacks(unit, unit.resource in offered, unit.resource in scheduled):
+        if lacking := _lacks(unit, unit.resource in first_offers, unit.resource in scheduled):
             report.refuse_row(file, "what a unit lacks", number, f"{unit.resource} needs {lacking}")
+        elif _lacks(unit, False, True) and first_offers[unit.resource] > max(begins, unit.valid_from or ALWAYS):
+            since = iso(first_offers[unit.resource])
+            report.warn(f"{file}, row {number}: {unit.resource} has no offer before {since}, and is out until then")
         if unit.resource in loads:
             report.refuse_row(file, "resource", number, f"{unit.resource} is the name of a load; rename the unit")
 

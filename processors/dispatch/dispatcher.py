@@ -10,7 +10,7 @@ from processors.dispatch.case import Case
 from processors.dispatch.fleet import stored_mwh
 from processors.dispatch.limits import energy_level
 from processors.dispatch.market import Market
-from processors.dispatch.modes import meters_read_at, time_points
+from processors.dispatch.modes import action_end, meters_read_at, time_points
 from processors.dispatch.network import ZONE_ORDER
 from processors.dispatch.program import SolveError
 from processors.dispatch.run import TIME_LIMIT_SECONDS, Run, run
@@ -66,10 +66,6 @@ class Memory:
         return replace(self, **padded)
 
 
-def _action_end(action: Action) -> int:
-    return time_points(action.start, action.mode)[0] if action.end is None else action.end
-
-
 class Dispatcher:
     def __init__(self, market: Market, *, losses: bool = True, time_limit_seconds: float = TIME_LIMIT_SECONDS) -> None:
         self.market = market
@@ -80,7 +76,7 @@ class Dispatcher:
 
     def _action(self, instant: int) -> Action | None:
         begun = [action for action in self.market.actions() if action.start <= instant]
-        if begun and begun[-1].mode is not Mode.NORMAL and instant < _action_end(begun[-1]):
+        if begun and begun[-1].mode is not Mode.NORMAL and instant < action_end(begun[-1]):
             return begun[-1]
         return None
 
@@ -93,7 +89,7 @@ class Dispatcher:
     def interval_end(self, start: int) -> int:
         """When the next run is due."""
         if action := self._action(start):
-            end = min(time_points(start, action.mode)[0], _action_end(action))
+            end = min(time_points(start, action.mode)[0], action_end(action))
         else:
             end = (start // INTERVAL + 1) * INTERVAL
         return self.cut_short(start, end)

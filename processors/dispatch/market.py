@@ -12,6 +12,7 @@ from processors.dispatch.case import Case
 from processors.dispatch.demand_curves import Demand, check_curves, demands
 from processors.dispatch.fleet import Fleet, State, unit_columns
 from processors.dispatch.loads import Loads
+from processors.dispatch.modes import action_end
 from processors.dispatch.network import Network
 from processors.dispatch.timeline import Timeline
 from schemas.dispatch import (
@@ -119,11 +120,10 @@ class Market:
         """Drops what no run from then on can need."""
         for timeline in (self.units, self.offers, self.schedules, self.meters, self.levels, self.loads):
             timeline.forget(before)
-        self._targets = {
-            key: t for key, t in self._targets.items() if t.hour_start > before or t in self._in_force(before)
-        }
+        current = {(target.product, target.region, target.hour_start) for target in self._in_force(before)}
+        self._targets = {key: t for key, t in self._targets.items() if t.hour_start > before or key in current}
         self._scarcities = {key: s for key, s in self._scarcities.items() if (s.end or FOREVER) > before}
-        self._actions = {key: a for key, a in self._actions.items() if (a.end or a.start) > before}
+        self._actions = {key: a for key, a in self._actions.items() if action_end(a) > before}
         self.trips = {key: trip for key, trip in self.trips.items() if (trip.end or FOREVER) > before}
         self._demands.clear()
 

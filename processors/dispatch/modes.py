@@ -1,6 +1,6 @@
 """What sets the corrective action modes apart (4.4.3.1, 17.1.2.1.3), and the time points of each run."""
 
-from schemas.dispatch import Mode
+from schemas.dispatch import Action, Mode
 from schemas.market_time import INTERVAL, MINUTE
 
 PICKUPS = (Mode.LARGE_RESERVE_PICKUP, Mode.SMALL_RESERVE_PICKUP, Mode.MAX_GEN_PICKUP)
@@ -29,3 +29,7 @@ def time_points(start: int, mode: Mode) -> list[int]:
     for minutes in _CORRECTIVE_MINUTES.get(mode) or _NORMAL_MINUTES[start // INTERVAL % 3]:
         points.append(points[-1] + minutes * MINUTE)
     return points[1:]
+
+
+def action_end(action: Action) -> int:
+    return time_points(action.start, action.mode)[0] if action.end is None else action.end

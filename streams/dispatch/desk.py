@@ -21,7 +21,7 @@ from schemas.dispatch import MarketMessage, Unit
 from schemas.dispatch_topics import RUNS, Constraint, RunReport, TimePoint
 from schemas.errors import InputError
 from schemas.lines import Reject
-from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, eastern, iso
+from schemas.market_time import ALWAYS, DAY, HOUR, INTERVAL, SECOND, eastern, iso
 from schemas.messages import Bid, ParameterValue, Samples, describe
 from schemas.tables import BASE_POINTS, Table
 from streams.broker import REJECTS
@@ -68,7 +68,7 @@ class Desk:
         self._output: list[Message] = []
         from_folder = _encoded(results.registrations(self._market))
         self._folder_digest = sha256(b"".join(message.value for message in from_folder)).hexdigest()
-        self._folder_is_new = self._folder_digest != saved.folder_digest
+        self._folder_is_new = bool(from_folder) and self._folder_digest != saved.folder_digest
         self._offsets, self._interval = dict(saved.offsets), saved.interval
         self._telemetry_offsets = dict(saved.telemetry_offsets)
         self._readings: dict[int, deque[tuple[int, int]]] = defaultdict(deque)
@@ -115,6 +115,8 @@ class Desk:
     def take_telemetry(self, records: Sequence[ConsumerRecord]) -> dict[int, int]:
         """Returns how far in time each partition has come. The worker rejects what is unusable here."""
         units, ends = set(self._market.resources), defaultdict(list)
+        # What is dated far past the load forecast can serve no run, and must not move the clock.
+        latest = self._load_end() + HOUR
         for record in records:
             self._telemetry_offsets[record.partition] = record.offset + 1
             try:
@@ -123,7 +125,7 @@ class Desk:
                 continue
             end = samples.start + round(samples.step_seconds * SECOND) * len(samples.mw)
             ends[record.partition].append(end)
-            if samples.resource in units:
+            if samples.resource in units and samples.start < latest:
                 self._market.add(samples)
                 self._clock.hear(samples.resource, samples.start, end)
                 self._readings[record.partition].append((record.offset, end))
@@ -146,10 +148,10 @@ class Desk:
         start = self.next_run()
         if start is None or self._clock.now < start:
             return False
-        return bool(self._interval and self._interval.posted) or self._has_load(start)
+        return bool(self._interval and self._interval.posted) or start < self._load_end()
 
-    def _has_load(self, start: int) -> bool:
-        return start < (self._market.loads.span() or (ALWAYS, ALWAYS))[1]
+    def _load_end(self) -> int:
+        return (self._market.loads.span() or (ALWAYS, ALWAYS))[1]
 
     def advance(self) -> None:
         """Ends the running interval and, if the load forecast reaches past its end, begins the next."""
@@ -159,7 +161,7 @@ class Desk:
             closed = results.closed_tables([saved.table() for saved in ended.posted], ended.start, start)
             self._output += _encoded(t for t in closed if t.layout is not BASE_POINTS or (t["time"] != ended.end).any())
         self._interval = Interval(start=start, end=start, posted=[])
-        if self._has_load(start):
+        if start < self._load_end():
             self._interval = self._run(start)
             self._forget(start - INTERVAL)
         else:
@@ -200,9 +202,9 @@ class Desk:
             telemetry_offsets=self._telemetry_offsets | needed,
             folder_digest=self._folder_digest,
             interval=self._interval,
-            resources=self._market.resources[: len(memory.base_point_mw)] if memory else [],
+            resources=list(self._market.resources),
             buses=self._market.network.buses,
-            memory=saved_memory(memory) if memory else None,
+            memory=saved_memory(memory.of_size(len(self._market.resources))) if memory else None,
         )
 
 

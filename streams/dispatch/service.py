@@ -70,10 +70,13 @@ async def _dispatch(batch: _Batch, desk: Desk, feed: Feed, outlet: _Outlet) -> N
         await outlet.commit(*desk.flush())
 
 
-async def run_dispatcher(broker: Broker, dispatcher: Dispatcher, partitions: int, metrics_port: int) -> None:
+async def run_dispatcher(
+    broker: Broker, dispatcher: Dispatcher, partitions: int, metrics_port: int, metrics_host: str
+) -> None:
     """Until it is cancelled or fails. Started again, it goes on from its last commit."""
+    app = LocalApp("basepoint-dispatch", **web_settings(metrics_port, metrics_host))
     partitions = await broker.create_topics(partitions, market_wide=[*dispatch_topics.INPUTS, RUNS, STATE])
-    app, metrics, ready = LocalApp("basepoint-dispatch", **web_settings(metrics_port)), Metrics(), asyncio.Event()
+    metrics, ready = Metrics(), asyncio.Event()
     add_routes(app, metrics.registry, ready.is_set)
     batches = app.channel(maxsize=1)
 

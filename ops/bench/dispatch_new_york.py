@@ -1,0 +1,122 @@
+"""Makes a dispatch folder from the Anderson lab's model of New York (NYgrid-python) and a day of NYISO's zonal load.
+
+    python ops/bench/dispatch_new_york.py MODEL_FOLDER 20190529pal.csv OUT
+
+The model has no commitment, regulation bids, forecasts or reserve targets. Those below are our assumptions.
+"""
+
+import csv
+import shutil
+import sys
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+
+from basepoint.networks.write import write_folder
+from schemas import dispatch
+from schemas.market import ZONES
+from schemas.market_time import HOUR, instant_of, iso
+from schemas.messages import Bid
+
+TARGETS_MW = {
+    "nyca": {"regulation": 200, "spin": 655, "10min": 1310, "30min": 2620},
+    "east": {"spin": 330, "10min": 1200, "30min": 1200},
+    "southeast": {"spin": 100, "10min": 600, "30min": 1300},
+    "nyc": {"spin": 50, "10min": 500, "30min": 1000},
+    "long_island": {"spin": 30, "10min": 120, "30min": 270},
+}
+FORECAST_SHARE = {"WT": 0.35, "PV": 0.2}
+NO_LIMIT_MW = 9999
+
+
+def rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def network(model):
+    for bus in rows(model / "bus_prop.csv"):
+        inside = bus["BUS_ZONE"] in ZONES  # the neighbours' load is served by generators that the model leaves out
+        yield dispatch.Bus(
+            bus=bus["BUS_I"],
+            zone=bus["BUS_ZONE"] if inside else None,
+            load_mw=round(float(bus["PD"]), 3) * inside,
+            reference=bus["BUS_TYPE"] == "3",
+        )
+    for number, branch in enumerate(rows(model / "branch_prop.csv")):
+        yield dispatch.Branch(
+            branch=f"line {number}",
+            from_bus=branch["F_BUS"],
+            to_bus=branch["T_BUS"],
+            x=float(branch["BR_X"]),
+            r=float(branch["BR_R"]),
+            limit_mw=float(branch["RATE_A"]) or None,
+        )
+    limits = {limit["IF_I"]: limit for limit in rows(model / "if_lims_prop.csv")}
+    for member in rows(model / "if_map_prop.csv"):
+        limit = limits[member["IF_I"]]
+        yield dispatch.InterfaceBranch(
+            interface=f"{limit['FROM_ZONE']} to {limit['TO_ZONE']}",
+            branch=f"line {member['BR_IDX']}",
+            direction=float(member["BR_DIR"]),
+            min_mw=float(limit["IF_MIN"]) if float(limit["IF_MIN"]) > -NO_LIMIT_MW else None,
+            max_mw=float(limit["IF_MAX"]),
+        )
+    for line in rows(model / "dcline_prop.csv"):
+        ends = {"from_bus": line["DC_F_BUS"], "to_bus": line["DC_T_BUS"]}
+        yield dispatch.DcLine(
+            line=line["DC_NAME"], min_mw=float(line["DC_PMIN"]), max_mw=float(line["DC_PMAX"]), **ends
+        )
+
+
+def unit(generator, cost):
+    kind, uol_mw, rate = generator["UNIT_TYPE"], float(generator["PMAX"]), float(generator["RAMP_AGC"])
+    fields = {"lol_mw": float(generator["PMIN"]), "response_rate": rate}
+    if kind in ("HY", "CC"):
+        fields |= {"regulation_rate": rate, "regulation_mw": uol_mw / 10}
+        fields |= {"regulation_capacity_bid": 5 if kind == "HY" else 8, "regulation_movement_bid": 0.15}
+    fields |= {
+        "CT": {"traits": "fixed_block", "start_minutes": 10, "start_up_cost": float(cost["STARTUP"])},
+        "NU": {"bid_mode": "fixed"},
+        "WT": {"traits": "wind"},
+        "PV": {"traits": "solar"},
+        "Import": {"kind": "import"},
+    }.get(kind, {})
+    name, bus = generator["GEN_NAME"], generator["GEN_BUS"]
+    return dispatch.Unit(resource=name, participant=kind, bus=bus, uol_mw=uol_mw, **fields)
+
+
+def market(model, load):
+    """Steam and combined-cycle units run all day, the cheapest first, until they cover half the peak."""
+    stamps = Counter()
+    for row in rows(load):
+        stamps[row["Time Stamp"], row["Time Zone"]] += float(row["Load"] or 0)
+    start = iso(instant_of(datetime.strptime(min(stamps)[0], "%m/%d/%Y %H:%M:%S")) // HOUR * HOUR)
+    wanted_mw = max(stamps.values()) / 2
+    pairs = zip(rows(model / "gen_prop.csv"), rows(model / "gencost_prop.csv"), strict=True)
+    for generator, cost in sorted(pairs, key=lambda pair: float(pair[1]["COST_1"])):
+        yield (made := unit(generator, cost))
+        name, kind = made.resource, generator["UNIT_TYPE"]
+        yield Bid(
+            resource=name, hour_start=start, steps=[{"to_mw": made.uol_mw, "price": round(float(cost["COST_1"]), 2)}]
+        )
+        if kind == "CT" or (kind in ("ST", "CC") and wanted_mw <= 0):
+            yield dispatch.Schedule(resource=name, time=start, status="offline")
+        elif kind in ("ST", "CC"):
+            wanted_mw -= made.uol_mw
+        elif kind in ("NU", *FORECAST_SHARE):
+            yield dispatch.Schedule(resource=name, time=start, mw=round(made.uol_mw * FORECAST_SHARE.get(kind, 1), 1))
+    for region, targets in TARGETS_MW.items():
+        for product, mw in targets.items():
+            yield dispatch.Requirement(hour_start=start, product=product, region=region, mw=mw)
+
+
+def make_folder(model, load, out):
+    write_folder(out, [*network(model), *market(model, load)])
+    shutil.copyfile(load, out / "load.csv")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 4:
+        sys.exit(__doc__)
+    make_folder(*map(Path, sys.argv[1:]))

@@ -1,0 +1,122 @@
+"""The dispatcher as a real process on real Kafka, with the test playing the units."""
+
+import json
+import subprocess
+from collections import Counter
+from contextlib import contextmanager
+from itertools import pairwise
+
+import pytest
+
+from schemas.dispatch_topics import RunReport
+from streams.publish import Message
+from tests.support.cases import standing_rows
+from tests.support.dispatch import at, command
+from tests.support.system import BASEPOINT, eventually, free_port, run
+from tests.support.worker import PARTITIONS, WorkerProcess, flags, records, rejects, revisions, send, settled
+
+
+class DispatcherProcess(WorkerProcess):
+    def __init__(self, broker, folder, *options):
+        self.port = free_port()
+        arguments = [folder, *flags(broker), f"--partitions={PARTITIONS}", f"--metrics-port={self.port}", *options]
+        self.process = subprocess.Popen([*BASEPOINT, "dispatcher", *arguments])
+
+
+@contextmanager
+def dispatching(broker, folder, *options):
+    with DispatcherProcess(broker, folder, *options) as process:
+        eventually(lambda: process.get("/readyz"))
+        yield process
+
+
+@pytest.fixture
+def network(tmp_path):
+    (tmp_path / "buses.csv").write_text("bus,zone\nwest,A\ncity,J\n")
+    (tmp_path / "branches.csv").write_text("branch,from_bus,to_bus,x,limit_mw\ntie,west,city,0.1,100\n")
+    return tmp_path
+
+
+def message(topic, **fields):
+    return Message(topic, fields["resource"].encode() if topic == "telemetry" else None, json.dumps(fields).encode())
+
+
+def market():
+    for name, bus, price, rate in (("HYDRO", "west", 20, 4), ("STEAM", "city", 50, 20)):
+        yield message("dispatch-units", resource=name, participant="P", bus=bus, uol_mw=300, response_rate=rate)
+        yield message("dispatch-offers", resource=name, hour_start=at(0), steps=[{"to_mw": 300, "price": price}])
+    yield from (message("dispatch-load", node="J", time=at(minute), mw=180) for minute in (0, 60))
+
+
+def telemetry(minute, hydro_mw):
+    """Five minutes of it, from `minute` on."""
+    outputs = {"HYDRO": hydro_mw, "STEAM": 180 - hydro_mw}
+    return [message("telemetry", resource=name, start=at(minute), mw=[mw] * 50) for name, mw in outputs.items()]
+
+
+def reports(broker, count):
+    found = eventually(lambda: (found := records(broker, "dispatch-runs", 1))[count - 1 :] and found)
+    return [RunReport.model_validate_json(record.value) for record in found]
+
+
+def values(broker, topic, partitions=1):
+    return [json.loads(record.value) for record in records(broker, topic, partitions)]
+
+
+def test_runs_follow_market_time_survive_a_kill_and_are_settled(broker, network):
+    with dispatching(broker, network) as first:
+        send(broker, [*market(), message("dispatch-load", node="nowhere", time=at(0), mw=5)])
+        send(broker, [*telemetry(-5, 40), message("telemetry", resource="STEAM", start="2098-01-01T00:00", mw=1)])
+        send(broker, telemetry(0, 60))
+        reports(broker, 2)
+        eventually(lambda: 'runs_total{mode="normal",outcome="solved"} 2.0' in first.get("/metrics"))
+        first.process.kill()
+    send(broker, [message("dispatch-actions", start=at(12), end=at(14), mode="small_reserve_pickup")])
+    send(broker, [*telemetry(5, 80), *telemetry(10, 100)])
+    with dispatching(broker, network) as second, WorkerProcess(broker):
+        runs = reports(broker, 6)
+        settled(broker)
+        assert second.stop() == 0
+
+    assert [(run.start, run.mode) for run in runs] == [
+        *((at(minute), "normal") for minute in (0, 5, 10)),
+        (at(12), "small_reserve_pickup"),
+        (at(14), "resequencing"),
+        (at(15), "normal"),
+    ]
+    hydro = {
+        p["interval_end"]: p["base_point_mw"]
+        for p in values(broker, "base-points", PARTITIONS)
+        if p["resource"] == "HYDRO"
+    }
+    assert [hydro[at(minute)] for minute in (5, 10, 12, 14, 15)] == [60, 80, 100, 100, 100]
+    west = [price for price in values(broker, "prices") if price["node"] == "WEST"]
+    assert [(p["start"], p["end"]) for p in west] == list(pairwise(map(at, (0, 5, 10, 12, 14, 15))))
+    assert (west[0]["lbmp"], west[-1]["lbmp"]) == (50, 20)
+    assert values(broker, "events") == [{"kind": "small_reserve_pickup", "start": at(12), "end": at(14)}]
+    assert Counter(p["resource"] for p in values(broker, "resources", PARTITIONS)) == {"HYDRO": 1, "STEAM": 1}
+    assert [r.detail[:29] for r in rejects(broker) if "dispatch" in r.topic] == ["unknown zone or bus 'nowhere'"]
+    paid = {
+        (line.resource, line.start.isoformat()): line.amount_cents
+        for line in revisions(broker)
+        if line.charge == "energy_imbalance"
+    }
+    assert (paid["HYDRO", at(0)], paid["STEAM", at(12)]) == (60 * 50 * 100 // 12, round(80 * 50 * 100 / 30))
+
+
+def test_a_failed_solve_is_counted_and_a_second_dispatcher_fences_the_first(broker, network):
+    with dispatching(broker, network) as first, dispatching(broker, network, "--solve-seconds=0") as second:
+        send(broker, market())
+        send(broker, telemetry(-5, 40))
+        eventually(lambda: 'runs_total{mode="normal",outcome="failed"} 1.0' in second.get("/metrics"))
+        assert first.process.wait(60) == 2
+    assert values(broker, "dispatch-runs") == []
+
+
+def test_a_simulation_on_kafka_settles_as_it_does_without_a_broker(broker, tmp_path):
+    hours = "--start=2025-07-15T14:00", "--end=2025-07-15T15:00"
+    command("simulate", *hours, "--out", tmp_path / "local.csv")
+    with WorkerProcess(broker):
+        assert run("simulate", *hours, *flags(broker), f"--partitions={PARTITIONS}").returncode == 0
+        assert run("export", *flags(broker), "--wait=60", "--out", tmp_path / "kafka.csv").returncode == 0
+    assert standing_rows(tmp_path / "kafka.csv") == standing_rows(tmp_path / "local.csv") != {}
