@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from basepoint.ledger.errors import LedgerError as LedgerError
+    from basepoint.ledger.posting import Posting as Posting
+    from basepoint.ledger.store import Ledger as Ledger
     from basepoint.settlement import Settlement as Settlement
     from basepoint.settlement import settle as settle
     from schemas.errors import BasepointError as BasepointError
@@ -14,6 +17,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "settle": "basepoint.settlement",
     "Settlement": "basepoint.settlement",
+    "Ledger": "basepoint.ledger.store",
+    "Posting": "basepoint.ledger.posting",
+    "LedgerError": "basepoint.ledger.errors",
     "Line": "schemas.lines",
     "BasepointError": "schemas.errors",
     "InputError": "schemas.errors",
