@@ -1,0 +1,88 @@
+"""Feeds the console from the embedded mode, on the simulated day as it plays."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from basepoint.console.day import Brief
+from basepoint.console.floor import Floor
+from basepoint.console.history import scratch_ledger
+from basepoint.console.server import application, serving
+from basepoint.simulator.demo import START
+from processors.settlement.lines import waiting_lines
+from schemas.lines import Line
+from schemas.market_time import HOUR, INTERVAL, MINUTE, SECOND
+from schemas.tables import TELEMETRY, Array, Table, by_hour
+from streams.access import Tokens
+from streams.app import SettlementApp
+from streams.checkpoint import Checkpoint
+from streams.embedded import Embedded
+from streams.publish import Message, encode
+from streams.replay import moments
+from streams.web import started
+
+OPENING = START + 9 * HOUR + 30 * MINUTE
+"""The day up to here is settled at once, so the console opens on something to see."""
+_OUTAGE = ("WIND_1", OPENING - 20 * MINUTE, OPENING + 20 * MINUTE)
+"""This resource's telemetry stops and then comes all at once, so its lines are estimated and then revised."""
+
+log = logging.getLogger(__name__)
+
+
+class EmbeddedFeed:
+    def __init__(self, floor: Floor, app: SettlementApp) -> None:
+        self._floor, self._app, self._embedded = floor, app, Embedded(app)
+        self._newest_telemetry = 0
+
+    async def send(self, messages: Iterable[Message]) -> None:
+        floor, book = self._floor, self._embedded.book
+        step = await self._embedded.send(messages)
+        issued = [fields for lines in step.lines for fields in lines.fields()]
+        await asyncio.to_thread(floor.history.ledger.post, map(Line.model_validate, issued))
+        telemetry = (int(table["time"].max()) for table in step.decoded.tables if table.layout is TELEMETRY)
+        self._newest_telemetry = max([self._newest_telemetry, *telemetry])
+        waiting = waiting_lines(book.waiting())
+        checkpoint = Checkpoint(
+            partitions=1,
+            clock=replace(book.clock),
+            newest_telemetry=self._newest_telemetry,
+            waiting_lines=len(waiting),
+            waiting_examples=waiting,
+        )
+        self._app.metrics.show(0, checkpoint, {})
+        floor.books = [checkpoint]
+        floor.rejects += step.decoded.rejects
+        floor.take_input(step.decoded.tables, time.time())
+        floor.take_lines(list(map(Brief.of, issued)))
+
+
+def _with_outage(table: Table, due: Array) -> tuple[Table, Array]:
+    resource, start, end = _OUTAGE
+    if table.layout is not TELEMETRY:
+        return table, due
+    held = (np.array(table.texts("resource")) == resource) & (due > start) & (due < end)
+    return table, np.where(held, end, due)
+
+
+async def serve_demo(day: Sequence[Table], speed: float, tokens: Tokens, host: str, port: int) -> None:
+    """Until it is cancelled. `speed` is a multiple of real time."""
+    async with started(app := SettlementApp()):
+        with scratch_ledger() as ledger:
+            floor = Floor(ledger, simulated=True)
+            feed = EmbeddedFeed(floor, app)
+            timeline = list(moments(by_hour(day), INTERVAL, _with_outage))
+            await feed.send(m for due, batch in timeline if due <= OPENING for table in batch for m in encode(table))
+            floor.ready = True
+            async with serving(application(floor, tokens, registry=app.metrics.registry), host, port):
+                began = time.monotonic()
+                for due, batch in timeline:
+                    if due > OPENING:
+                        await asyncio.sleep(began + (due - OPENING) / SECOND / speed - time.monotonic())
+                        await feed.send(message for table in batch for message in encode(table))
+                floor.problems["demo"] = "The simulated day is over. These are its final figures."
+                log.info("The simulated day is over. The console stays up until it is stopped")
+                await asyncio.Event().wait()

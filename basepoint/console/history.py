@@ -1,0 +1,83 @@
+"""Every line there is: those in the ledger, and the tail of the topic that the ledger has not posted yet.
+
+The tail starts at the ledger's own place in the topic, and a line leaves it only once the ledger has posted it. A read
+takes the tail first and the ledger second, so it misses nothing; a revision that is in both counts once.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import orjson
+
+from basepoint.console.day import Brief, Fields
+from basepoint.ledger.store import Ledger, newest
+from basepoint.ledger.tables import postings
+from schemas.lines import Line
+
+
+@contextmanager
+def scratch_ledger() -> Iterator[Ledger]:
+    """One that lasts as long as the console does."""
+    with TemporaryDirectory(prefix="basepoint-") as folder, Ledger(Path(folder, "ledger.db")) as ledger:
+        yield ledger
+
+
+class Unposted(NamedTuple):
+    offset: int
+    brief: Brief
+    value: bytes
+
+
+class History:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self._tail: defaultdict[int, deque[Unposted]] = defaultdict(deque)
+
+    @property
+    def unposted(self) -> int:
+        return sum(map(len, self._tail.values()))
+
+    def append(self, partition: int, line: Unposted) -> None:
+        self._tail[partition].append(line)
+
+    def release(self, posted: Mapping[int, int]) -> None:
+        """Given the last offset that the ledger has posted from each partition."""
+        for partition, tail in self._tail.items():
+            while tail and tail[0].offset <= posted.get(partition, -1):
+                tail.popleft()
+
+    def snapshot(self) -> "Snapshot":
+        return Snapshot(self.ledger, [line for tail in self._tail.values() for line in tail])
+
+
+class Snapshot(NamedTuple):
+    """Its reads block, and may run in a thread."""
+
+    ledger: Ledger
+    tail: list[Unposted]
+
+    def latest(self, start: int, end: int, resource: str | None = None) -> Iterator[Fields]:
+        """The newest revision of each line that starts in [start, end), whoever it is billed to."""
+        unposted = {
+            line.brief.id: line.value
+            for line in sorted(self.tail, key=lambda line: line.brief.revision)
+            if start <= line.brief.start < end and resource in (None, line.brief.resource)
+        }
+        query = newest(postings.c.line, start=start, end=end).execution_options(yield_per=2000)
+        if resource is not None:
+            query = query.where(postings.c.resource == resource)
+        with self.ledger.database.reading() as connection, connection.execute(query) as rows:
+            for line in map(orjson.loads, rows.scalars()):
+                other = orjson.loads(unposted.pop(line["id"])) if line["id"] in unposted else line
+                yield other if other["revision"] > line["revision"] else line
+        yield from map(orjson.loads, unposted.values())
+
+    def revisions(self, line_id: str) -> list[Line]:
+        """Oldest first."""
+        unposted = [Line.model_validate_json(line.value) for line in self.tail if line.brief.id == line_id]
+        found = {line.revision: line for line in (*unposted, *self.ledger.revisions(line_id))}
+        return [found[revision] for revision in sorted(found)]

@@ -1,0 +1,179 @@
+"""Feeds the console from Kafka: lines from where the ledger stands, recent input, rejects and checkpoints."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+
+import orjson
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
+from pydantic import ValidationError
+
+from basepoint.console.day import Brief, span_of
+from basepoint.console.floor import KEPT_REJECTS, Floor
+from basepoint.console.history import Unposted
+from basepoint.console.recent import recent_offset
+from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
+from basepoint.ledger.follower import Bookmark, Follower
+from schemas.lines import Line, Reject
+from schemas.market_time import HOUR, SECOND
+from schemas.topics import TOPICS
+from streams.broker import REJECTS, SETTLEMENTS, Broker, BrokerError
+from streams.decode import Decoded, Decoder
+from streams.progress import read_checkpoints
+from streams.reading import end_offsets
+
+SAMPLE_HOURS = 3
+"""How far back telemetry and AGC are read at the start."""
+MOST_UNPOSTED = 200_000
+_POLL_SECONDS = 1
+_PATIENCE_SECONDS = 10
+_RECORDS_AT_ONCE = 2000
+
+log = logging.getLogger(__name__)
+
+
+class KafkaFeed:
+    def __init__(self, floor: Floor, broker: Broker, partitions: int) -> None:
+        self._floor, self._broker, self._partitions = floor, broker, partitions
+        self._decoder = Decoder(0, 1)
+        self._bookmarks: dict[int, Bookmark] = {}
+        """Where the ledger stood at the start."""
+
+    def _partitions_of(self, name: str, keyed: bool = True) -> list[TopicPartition]:
+        return [TopicPartition(self._broker.topic(name), number) for number in range(self._partitions if keyed else 1)]
+
+    async def run(self) -> None:
+        """Until it is cancelled, or meets an error that trying again will not mend."""
+        self._floor.books = await read_checkpoints(self._broker, self._partitions)
+        lines, inputs = await self._line_offsets(), await self._input_offsets()
+        tasks = [
+            asyncio.create_task(work)
+            for work in (
+                self._follow(lines, self._take_lines, self._room_for_lines),
+                self._follow(inputs, self._take_input),
+                self._watch_books(),
+                self._watch_ledger(),
+            )
+        ]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    def _read_bookmarks(self) -> dict[int, Bookmark]:
+        ledger = self._floor.history.ledger
+        with ledger.database.reading() as connection:
+            return Follower(ledger, self._broker).read_bookmarks(connection)
+
+    def _another_topic(self) -> LedgerError:
+        ledger, topic = self._floor.history.ledger.name, self._broker.topic(SETTLEMENTS)
+        return LedgerError(f"{topic} is not the topic that the ledger {ledger} was filled from")
+
+    async def _line_offsets(self) -> dict[TopicPartition, int]:
+        """At the last message that the ledger posted, whose stamp shows that this is the same topic."""
+        self._bookmarks = await asyncio.to_thread(self._read_bookmarks)
+        ends = await end_offsets(self._broker, self._partitions_of(SETTLEMENTS))
+        offsets = {at: self._bookmarks[at.partition][0] if at.partition in self._bookmarks else -1 for at in ends}
+        if any(offsets[at] >= end for at, end in ends.items()):
+            raise self._another_topic()
+        return {at: max(offset, 0) for at, offset in offsets.items()}
+
+    async def _input_offsets(self) -> dict[TopicPartition, int]:
+        offsets = dict.fromkeys(self._partitions_of("resources"), 0)
+        for at, end in (await end_offsets(self._broker, self._partitions_of(REJECTS, keyed=False))).items():
+            # A transaction's marker takes an offset too.
+            offsets[at] = max(end - 2 * KEPT_REJECTS, 0)
+        clock = self._floor.clock
+        samples = clock - SAMPLE_HOURS * HOUR
+        day = min(span_of(self._floor.today)[0], samples)
+        async with self._broker.consumer(max_partition_fetch_bytes=1 << 14, fetch_max_wait_ms=10) as consumer:
+            for name, since in {"prices": day, "base-points": day, "agc": samples, "telemetry": samples}.items():
+                for at in self._partitions_of(name, TOPICS[name].keyed):
+                    offsets[at] = await recent_offset(consumer, TOPICS[name], at, since)
+        return offsets
+
+    async def _follow(
+        self,
+        offsets: dict[TopicPartition, int],
+        take: Callable[[Sequence[ConsumerRecord]], None],
+        room: Callable[[], Awaitable[None]] | None = None,
+    ) -> None:
+        while True:
+            try:
+                async with self._broker.consumer(fetch_max_wait_ms=200) as consumer:
+                    consumer.assign(list(offsets))
+                    for at, offset in offsets.items():
+                        consumer.seek(at, offset)
+                    while True:
+                        fetched = await consumer.getmany(timeout_ms=1000, max_records=_RECORDS_AT_ONCE)
+                        for at, records in fetched.items():
+                            take(records)
+                            offsets[at] = records[-1].offset + 1
+                        # On a backlog, getmany never waits, and requests would get no turn.
+                        await (room() if room else asyncio.sleep(0))
+            except (KafkaError, BrokerError) as error:
+                log.warning("Reading from Kafka failed (%r); trying again", error)
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def _room_for_lines(self) -> None:
+        await asyncio.sleep(0)
+        while self._floor.history.unposted > MOST_UNPOSTED:
+            self._floor.problems["tail"] = "The ledger is far behind, and these figures wait for it."
+            await asyncio.sleep(_POLL_SECONDS)
+        self._floor.problems.pop("tail", None)
+
+    def _take_lines(self, records: Sequence[ConsumerRecord]) -> None:
+        lines = []
+        for record in records:
+            mark = self._bookmarks.get(record.partition)
+            if mark and mark.last_offset == record.offset:
+                if mark.stamp_ms != record.timestamp:
+                    raise self._another_topic()
+                continue
+            try:
+                Line.model_validate_json(record.value or b"")
+                lines.append(brief := Brief.of(orjson.loads(record.value)))
+            except (ValueError, TypeError):
+                place = f"{record.topic} partition {record.partition}, offset {record.offset}"
+                log.error("The message at %s is not a line", place)
+                self._floor.problems["line"] = f"The message at {place} is not a line, and these figures lack it."
+                continue
+            self._floor.history.append(record.partition, Unposted(record.offset, brief, record.value))
+        self._floor.take_lines(lines)
+
+    def _take_input(self, records: Sequence[ConsumerRecord]) -> None:
+        name = records[0].topic.removeprefix(self._broker.prefix)
+        if name == REJECTS:
+            for record in records:
+                with suppress(ValidationError):
+                    reject = Reject.model_validate_json(record.value or b"")
+                    self._floor.rejects.append(reject.model_copy(update={"value_base64": ""}))
+            return
+        self._decoder.decode(TOPICS[name], records, decoded := Decoded())
+        self._floor.take_input(decoded.tables, records[-1].timestamp / SECOND)
+
+    async def _watch_books(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            try:
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    self._floor.books = await read_checkpoints(self._broker, self._partitions)
+                self._floor.problems.pop("kafka", None)
+            except (KafkaError, BrokerError, TimeoutError):
+                self._floor.problems["kafka"] = "Kafka does not answer. These figures are not live."
+
+    async def _watch_ledger(self) -> None:
+        floor = self._floor
+        while True:
+            try:
+                marks = await asyncio.to_thread(self._read_bookmarks)
+                floor.history.release({number: mark.last_offset for number, mark in marks.items()})
+                await floor.day(floor.today)
+                floor.ledger_problem, floor.ready = None, True
+            except LedgerUnavailableError as error:
+                floor.ledger_problem = str(error)
+            await asyncio.sleep(_POLL_SECONDS)

@@ -1,0 +1,37 @@
+"""The console as a process beside the workers."""
+
+import asyncio
+import logging
+
+from basepoint.console.floor import Floor
+from basepoint.console.history import scratch_ledger
+from basepoint.console.kafka_feed import KafkaFeed
+from basepoint.console.server import application, serving
+from basepoint.ledger.follower import Follower
+from basepoint.ledger.store import Ledger
+from streams.access import Tokens
+from streams.broker import Broker
+
+log = logging.getLogger(__name__)
+
+
+async def run_console(
+    broker: Broker, partitions: int, ledger: str | None, tokens: Tokens, host: str, port: int
+) -> None:
+    """Until it is cancelled. With no ledger it fills one of its own from the whole topic."""
+    tokens.allow_binding(host)
+    partitions = await broker.create_topics(partitions)
+    # A file that is not there is a mistyped path. A server's database may just be waiting for its first tables.
+    with scratch_ledger() if ledger is None else Ledger(ledger, create="://" in ledger) as opened:
+        floor = Floor(opened)
+        async with serving(application(floor, tokens, billing=ledger is not None), host, port):
+            tasks = [asyncio.create_task(KafkaFeed(floor, broker, partitions).run())]
+            if ledger is None:
+                log.info("With no --ledger, the whole settlements topic is read")
+                tasks.append(asyncio.create_task(Follower(opened, broker).run(partitions)))
+            try:
+                await asyncio.gather(*tasks)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks)
