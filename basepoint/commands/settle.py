@@ -17,6 +17,7 @@ def settle(
     despite_topic: Annotated[
         bool, typer.Option("--despite-topic", help="Post to a ledger that is also filled from Kafka.")
     ] = False,
+    run: Annotated[str | None, typer.Option(metavar="NAME", help="Mark the revisions that are posted.")] = None,
 ) -> None:
     """Settle a case folder, and print the statement. With a ledger, post what differs from it."""
     from basepoint.files.case import read_case
@@ -25,6 +26,8 @@ def settle(
 
     refuse_unwritable(out)
     if ledger is None:
+        if run is not None:
+            raise BasepointError("--run names the revisions that are posted to a ledger: add --ledger")
         finish(settle_folder(case), out)
         return
 
@@ -38,6 +41,6 @@ def settle(
                 "that this run posts. Send the case with `basepoint replay`; or, for hours that no worker will "
                 "settle, add --despite-topic"
             )
-        settlement, changes = post_differences(store, opened.hours(), warnings=opened.warnings)
+        settlement, changes = post_differences(store, opened.hours(), run=run, warnings=opened.warnings)
     say(f"Lines posted to {store.name}: {changes}")
     finish(settlement, out)

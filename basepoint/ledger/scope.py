@@ -42,7 +42,7 @@ class Scope:
                 for hour in range(hour_of(start), end, HOUR):
                     self._priced[hour].add((start, end))
         elif table.layout in _OWN_ROWS:
-            self.resources.update(table.names[code] for code in np.flatnonzero(np.bincount(table.subjects)))
+            self.resources.update(table.names[code] for code in np.flatnonzero(np.bincount(table.subjects)).tolist())
             times = table["time"] - (table.layout is tables.BASE_POINTS)
             if table.layout in _SAMPLES:
                 # An export often includes its last instant, and that one sample is not an account of the next hour.
@@ -51,8 +51,12 @@ class Scope:
 
     def note_waiting(self, waiting: Table) -> None:
         starts, charges = (values.tolist() for values in start_and_charge(waiting))
-        for resource, charge, start in zip(waiting.texts("resource"), charges, starts, strict=True):
-            self._waiting[resource, CHARGES[charge], hour_of(start)].append(start)
+        for resource, needs, charge, start in zip(
+            waiting.texts("resource"), waiting.texts("needs"), charges, starts, strict=True
+        ):
+            # A resource that is not yet registered waits under one charge, for all of them.
+            for each in CHARGES if "registration" in needs else [CHARGES[charge]]:
+                self._waiting[resource, each, hour_of(start)].append(start)
 
     def decides(self, resource: str, charge: Charge, start: int, end: int) -> bool:
         """Whether the input has all that it would take to give this line of one of its hours."""

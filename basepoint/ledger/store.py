@@ -12,6 +12,7 @@ from basepoint.ledger.database import Database
 from basepoint.ledger.errors import LedgerError
 from basepoint.ledger.posting import Entry, Posting, post_entries
 from basepoint.ledger.tables import bookmarks, postings
+from schemas.fields import unknown
 from schemas.lines import Line
 from schemas.market_time import SECOND, eastern, instant_of
 
@@ -45,6 +46,13 @@ class Ledger:
     def followed_topics(self) -> list[str]:
         with self.database.reading() as connection:
             return sorted(connection.scalars(select(bookmarks.c.topic).distinct()))
+
+    def check_participant(self, name: str) -> None:
+        """A misspelt name would otherwise look like a participant with nothing to bill."""
+        with self.database.reading() as connection:
+            if not connection.scalar(select(exists().where(postings.c.participant == name))):
+                known = connection.scalars(select(postings.c.participant).distinct())
+                raise LedgerError(f"{self.name}: {unknown('participant', name, known)}")
 
     def post(self, lines: Iterable[Line]) -> int:
         """Posts all of them or none. Returns the number of new postings.

@@ -11,7 +11,7 @@ down_revision = None
 _NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 # In SQLite only INTEGER makes a key the row's id. It has 64 bits there.
 _KEY = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
-_KEYS = {
+_KEYS: dict[str, list[tuple[str, ...]]] = {
     "postings": [("cursor",), ("start_ms", "resource", "charge", "revision", "reversal")],
     "periods": [("number",)],
     "invoice_items": [("period", "participant", "for_period", "resource", "charge")],

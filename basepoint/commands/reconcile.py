@@ -1,0 +1,86 @@
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basepoint import options
+from basepoint.terminal import say
+from schemas.errors import InputError
+
+app = typer.Typer()
+DIFFERENT = 1
+
+
+def _cents(tolerance: str) -> int:
+    try:
+        if 0 <= (amount := Decimal(tolerance.strip().removeprefix("$"))) < 10**12:
+            return int(amount * 100)
+    except InvalidOperation:
+        pass
+    raise InputError(f"--tolerance: {tolerance[:40]!r} is not dollars, 0 or more, such as 0.05")
+
+
+def _arguments(source: Path | str) -> list[str]:
+    """How another command names the same source. A URL is printed without its password."""
+    import os
+
+    from basepoint.ledger.address import parse_address, public_name
+
+    if isinstance(source, Path):
+        return [f"./{source}" if str(source).startswith("-") else str(source)]
+    return [] if source == os.environ.get("BASEPOINT_LEDGER") else [f"--ledger={public_name(parse_address(source))}"]
+
+
+@app.command(rich_help_panel="Billing")
+def reconcile(
+    context: typer.Context,
+    statement: Annotated[Path, typer.Argument(help="The ISO's statement: CSV or Excel.", show_default=False)],
+    mapping: Annotated[Path, typer.Option(metavar="FILE.toml", help="Its columns and codes.", show_default=False)],
+    case: Annotated[
+        Path | None,
+        typer.Argument(metavar="[CASE|LINES.csv]", help="Our side. Default: the ledger.", show_default=False),
+    ] = None,
+    ledger: options.LedgerUrl = None,
+    participant: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose it is: then all its resources, and only its lines, count.")
+    ] = None,
+    tolerance: Annotated[str, typer.Option(metavar="DOLLARS", help="List what differs by more.")] = "0.01",
+    top: Annotated[int, typer.Option(min=0, metavar="N", help="How many differences to print.")] = 20,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write every difference as CSV; - is standard output.")
+    ] = None,
+) -> None:
+    """Compare our lines with the ISO's statement. The exit status is 1 if they differ."""
+    from basepoint.lines_csv import whole_or_nothing
+    from basepoint.reconcile.comparison import compare, days_of
+    from basepoint.reconcile.findings import Findings
+    from basepoint.reconcile.mapping import read_mapping
+    from basepoint.reconcile.statement import read_statement
+    from basepoint.statements.asking import source_of
+    from basepoint.statements.selection import Scope, select
+    from basepoint.summary import refuse_unwritable
+    from schemas.market_time import iso
+
+    cents, source = _cents(tolerance), source_of(context, case, ledger)
+    refuse_unwritable(out)
+    if out is not None and Path(out).resolve() in (Path(each).resolve() for each in (statement, mapping, source)):
+        raise InputError(f"--out: {out} is one of the inputs; name another file")
+    meaning = read_mapping(mapping)
+    theirs = read_statement(statement, meaning)
+    start, end = days_of(theirs, meaning)
+    ours = select(source, Scope(participant, start=start, end=end))
+    if not len(ours.lines) and not ours.waiting:
+        whose = "no line of ours" if participant is None else f"no line for the participant {participant!r}"
+        raise InputError(f"the statement runs from {iso(start)} to {iso(end)}, and there is {whose} in that span")
+
+    comparison = compare(ours, theirs, meaning, every_resource=participant is not None)
+    findings = Findings(comparison, cents, meaning.stamp == "end", _arguments(source))
+    for warning in (*theirs.warnings, *ours.warnings, *comparison.warnings):
+        say(f"warning: {warning}")
+    if out is not None:
+        with whole_or_nothing(Path(out)) as file:
+            file.write(findings.csv())
+    (say if out == "-" else print)(findings.text(top))
+    if findings.differences:
+        raise typer.Exit(DIFFERENT)

@@ -1,0 +1,124 @@
+"""Billing periods and their invoices.
+
+A period closes at a time and at a cursor. It takes the postings up to that cursor, for lines that start before that
+time, that no earlier period took. Both bounds only rise, so each posting falls in exactly one period.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sqlalchemy import Connection, case, func, literal, select
+
+from basepoint.ledger.database import append
+from basepoint.ledger.errors import LedgerError
+from basepoint.ledger.posting import last_cursor
+from basepoint.ledger.store import Ledger
+from basepoint.ledger.tables import invoice_items, periods, postings
+from schemas.market_time import SECOND, eastern, iso, midnight
+
+
+class Period(NamedTuple):
+    number: int
+    start_ms: int
+    end_ms: int
+    last_cursor: int
+    closed_ms: int
+    """0 in a preview."""
+
+
+class Item(NamedTuple):
+    period: int
+    participant: str
+    for_period: int
+    """The period in which its lines start. If that is an earlier one, the item is a prior-period adjustment."""
+    resource: str
+    charge: str
+    amount_cents: int
+    postings: int
+
+
+@dataclass(frozen=True)
+class Invoices:
+    """Every participant's invoice for one period."""
+
+    period: Period
+    earlier: list[Period]
+    items: list[Item]
+
+
+def closed_periods(ledger: Ledger) -> list[Period]:
+    with ledger.database.reading() as connection:
+        return _periods(connection)
+
+
+def _periods(connection: Connection) -> list[Period]:
+    return list(map(Period._make, connection.execute(select(periods).order_by(periods.c.number))))
+
+
+def closed_invoices(ledger: Ledger, number: int | None = None) -> Invoices:
+    """Of the newest period, if no number is given."""
+    if not (closed := closed_periods(ledger)):
+        raise LedgerError("no period is closed yet; `basepoint invoice close --until DATE` closes the first")
+    number = len(closed) if number is None else number
+    if not 1 <= number <= len(closed):
+        raise LedgerError(f"there is no period {number}; the last that is closed is {len(closed)}")
+    with ledger.database.reading() as connection:
+        rows = connection.execute(select(invoice_items).where(invoice_items.c.period == number))
+        return Invoices(closed[number - 1], closed[: number - 1], sorted(map(Item._make, rows)))
+
+
+def preview(ledger: Ledger, end: int) -> Invoices:
+    """What closing the next period at `end` would give now. It needs no lock: postings up to a cursor never change."""
+    with ledger.database.reading() as connection:
+        earlier = _periods(connection)
+        if earlier and end <= earlier[-1].end_ms:
+            last = earlier[-1]
+            raise LedgerError(f"period {last.number} is closed until {iso(last.end_ms)}; the next must end after that")
+        cursor = last_cursor(connection)
+        start = earlier[-1].end_ms if earlier else _first_day(connection, end)
+        period = Period(len(earlier) + 1, start, end, cursor, 0)
+        return Invoices(period, earlier, sorted(_items(connection, period, earlier)))
+
+
+def _first_day(connection: Connection, end: int) -> int:
+    first = connection.scalar(select(func.min(postings.c.start_ms)))
+    if first is None or first >= end:
+        raise LedgerError(f"the ledger has no line before {iso(end)}")
+    return midnight(eastern(first).date())
+
+
+def _items(connection: Connection, period: Period, earlier: list[Period]) -> list[Item]:
+    c = postings.c
+    current = select(literal(period.number).label("for_period")).where(c.start_ms < period.end_ms)
+    queries = [current]
+    if earlier:
+        last = earlier[-1]
+        home = case(*((c.start_ms < each.end_ms, each.number) for each in earlier)).label("for_period")
+        # Adding 0 keeps the planner off the index of starts, which here would cover the ledger's whole history.
+        adjustments = select(home).where(c.cursor > last.last_cursor, c.start_ms + 0 < last.end_ms)
+        queries = [current.where(c.start_ms >= last.end_ms), adjustments]
+    group = (c.participant, c.resource, c.charge)
+    return [
+        Item(period.number, participant, for_period, resource, charge, int(cents), count)
+        for query in queries
+        for for_period, participant, resource, charge, cents, count in connection.execute(
+            query.add_columns(*group, func.sum(c.change_cents), func.count())
+            .where(c.cursor <= period.last_cursor)
+            .group_by("for_period", *group)
+        )
+    ]
+
+
+def close_period(ledger: Ledger, end: int) -> Invoices:
+    now = int(time.time() * SECOND)
+    if end > now:
+        raise LedgerError(f"{iso(end)} has not come yet, and a period is closed for good")
+    draft = preview(ledger, end)
+    period = draft.period._replace(closed_ms=now)
+    with ledger.database.writing() as connection:
+        if _periods(connection) != draft.earlier:
+            raise LedgerError(f"period {period.number} has just been closed by another run")
+        append(connection, periods, [period])
+        append(connection, invoice_items, draft.items)
+    return Invoices(period, draft.earlier, draft.items)

@@ -1,0 +1,1 @@
+"""Compares our lines with the ISO's statement."""
