@@ -39,13 +39,15 @@ def _show(coverage: "Coverage") -> None:
 
     from basepoint.files.coverage import PRICES
     from schemas import tables
-    from schemas.market_time import HOUR, iso
+    from schemas.market_time import HOUR, eastern
 
     console = results()
     for layout, name in PRICES.items():
         span = coverage.spans.get(layout)
-        console.print(f"{name:28}" + (" to ".join(map(iso, span)) if span else "none"))
-    grid = Table("Resource", "Kind", "Price node", box=None, pad_edge=False)
+        console.print(
+            f"{name:28}" + (" to ".join(f"{eastern(end):%Y-%m-%d %H:%M %Z}" for end in span) if span else "none")
+        )
+    grid = Table("Resource", "Node", box=None, padding=(0, 1, 0, 0), pad_edge=False)
     for header in (
         "Priced\nhours",
         "Day-ahead\nhours",
@@ -58,7 +60,7 @@ def _show(coverage: "Coverage") -> None:
         grid.add_column(header, justify="right")
     for column in grid.columns:
         column.overflow = "fold"
-    for resource, (kind, node) in sorted(coverage.resources.items()):
+    for resource, node in sorted(coverage.resources.items()):
         figures = [
             coverage.covered_ms[tables.REAL_TIME_PRICES][node] / HOUR,
             *(coverage.rows[layout][resource] for layout in (tables.DAY_AHEAD, tables.BASE_POINTS)),
@@ -69,6 +71,6 @@ def _show(coverage: "Coverage") -> None:
             "-" if not figure else f"{figure:,.2f}" if isinstance(figure, float) else f"{figure:,}"
             for figure in figures
         )
-        grid.add_row(resource, kind, node, *cells)
+        grid.add_row(resource, node, *cells)
     console.print()
     console.print(grid)

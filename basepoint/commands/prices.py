@@ -17,7 +17,7 @@ _DAYS = ["%Y-%m-%d"]
 
 @app.command(rich_help_panel="Settle")
 def prices(
-    case: Annotated[Path | None, typer.Argument(metavar="[CASE]", help="The folder to fetch into.")] = None,
+    case: Annotated[Path | None, typer.Argument(metavar="CASE", help="The folder to fetch into.")] = None,
     start: Annotated[datetime | None, typer.Option(formats=_DAYS, metavar="YYYY-MM-DD", help="The first day.")] = None,
     end: Annotated[
         datetime | None, typer.Option(formats=_DAYS, metavar="YYYY-MM-DD", help="The last day, if not the first.")

@@ -22,8 +22,8 @@ _STANDING = (tables.RESOURCES, tables.BIDS, tables.PARAMETERS, tables.EVENTS)
 
 @dataclass
 class Coverage:
-    resources: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """The latest kind and price node of each."""
+    resources: dict[str, str] = field(default_factory=dict)
+    """The latest price node of each."""
     rows: defaultdict[Layout, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     covered_ms: defaultdict[Layout, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     """Of samples by resource, and of prices by zone, or by node and by PTID."""
@@ -58,8 +58,7 @@ def measure(hours: Iterable[tuple[int, list[Table]]]) -> Coverage:
             layout = table.layout
             _add(coverage.rows[layout], table, layout.subject, None)
             if layout is tables.RESOURCES:
-                facts = zip(table.texts("kind"), table.texts("price_node"), strict=True)
-                coverage.resources.update(zip(table.texts("resource"), facts, strict=True))
+                coverage.resources.update(zip(table.texts("resource"), table.texts("price_node"), strict=True))
             elif layout in PRICES:
                 for name in {layout.subject, "ptid"}.intersection(table.columns):
                     _add(coverage.covered_ms[layout], table, name, table["time"] - table["start"])

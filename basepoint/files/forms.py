@@ -81,7 +81,9 @@ _SAMPLES = {
     "resource": _NAME,
     "time": Field("time", required=True, aliases=("timestamp", "datetime")),
     "mw": MEASURED,
-    "seconds": Field("number", default=0.0, bounds=(0.001, limits.MAX_SAMPLE_SECONDS), aliases=("step_seconds",)),
+    "seconds": Field(
+        "number", default=0.0, bounds=(limits.MIN_SAMPLE_SECONDS, limits.MAX_SAMPLE_SECONDS), aliases=("step_seconds",)
+    ),
     "quality": Field("text"),
 }
 

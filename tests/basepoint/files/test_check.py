@@ -10,8 +10,8 @@ def test_check_shows_coverage_by_resource_and_what_will_wait(tmp_path):
     result = run("check", write(tmp_path, files))
     rows = {line.split()[0]: line.split()[1:] for line in result.stdout.splitlines() if line.strip()}
     assert result.returncode == 0
-    assert rows["STEAM_1"] == ["generator", "CAPITL", "6.00", "6", "73", "5.50", "6.02", "6", "6"]
-    assert rows["[b]IDLE"] == ["load", "61752", "6.00", *"------"]
+    assert rows["STEAM_1"] == ["CAPITL", "6.00", "6", "73", "5.50", "6.02", "6", "6"]
+    assert rows["[b]IDLE"] == ["61752", "6.00", *"------"]
     assert result.stderr.splitlines() == [
         "warning: agc runs from 2024-04-15T22:00:00-04:00 to 2024-04-17T00:00:00-04:00, beyond the real-time LBMPs",
         "warning: Day-ahead LBMPs are missing; lines that need them will wait",

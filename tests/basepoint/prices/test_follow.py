@@ -1,4 +1,5 @@
 import asyncio
+import signal
 from contextlib import suppress
 
 import pytest
@@ -9,6 +10,7 @@ from schemas.messages import AncillaryPrice, Price
 from schemas.tables import REAL_TIME_PRICES
 from streams.broker import Broker
 from tests.basepoint.files.small_case import instant
+from tests.basepoint.prices.test_fetch import command
 from tests.support.worker import records
 
 TODAY = "20250305realtime_zone.csv"
@@ -110,3 +112,18 @@ def test_prices_and_a_correction_reach_kafka_as_valid_messages(site, kafka, pref
     first = [p.lbmp for p in prices if (p.node, p.end) == ("CAPITL", instant("2024-04-13T00:05-04:00"))]
     assert first == [18.33, 19.33]
     assert any(price.regulation_movement == 0.15 for price in ancillary)
+
+
+def test_the_command_follows_until_it_is_interrupted(site, kafka, prefix, monkeypatch):
+    site.post_day("20240413")
+    monkeypatch.setattr(follow, "_now", lambda: instant("2024-04-13T00:06-04:00"))
+    said = []
+
+    def interrupt_once_published(words):
+        said.append(words)
+        if words.startswith("Published"):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("basepoint.commands.prices.say", interrupt_once_published)
+    assert command(monkeypatch, "--follow", "--broker", kafka, "--prefix", prefix, "--days-back", 1) == 0
+    assert said[-1] == f"Published {(15 + 11) * 25} prices, in real time up to 2024-04-13T00:05:00-04:00."
