@@ -62,6 +62,9 @@ class SettlementApp(LocalApp):
                     if not step.done.done():
                         step.done.set_exception(error)
                     continue
+                except asyncio.CancelledError:
+                    step.done.cancel()
+                    raise
                 if then is not None:
                     await then.send(value=step)
                 elif not step.done.done():

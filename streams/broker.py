@@ -20,6 +20,7 @@ from streams.security import client_options
 SETTLEMENTS, REJECTS, STATE = "settlements", "rejects", "state"
 DEFAULT_PARTITIONS = 4
 CONNECT_SECONDS = 10
+_CLOSE_SECONDS = 2
 BATCH_BYTES = 900_000
 """Kafka's default limit on a batch of records is 1 MB."""
 
@@ -35,6 +36,18 @@ class BrokerError(BasepointError):
 
 class TopicsError(BasepointError):
     """The topics cannot be used as they are, and trying again will not help."""
+
+
+_closing: set[asyncio.Task[None]] = set()
+
+
+async def _close(client: Any) -> None:
+    """In a task of its own: with the broker gone, a producer waits for it, and a consumer raises CancelledError."""
+    try:
+        with suppress(KafkaError, OSError):
+            await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+    except asyncio.CancelledError:
+        await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
 
 
 @dataclass(frozen=True)
@@ -73,9 +86,9 @@ class Broker:
                 raise BrokerError(f"cannot connect to Kafka at {self.address} ({cause}). {advice}") from None
             yield client
         finally:
-            # With the broker gone, a producer would wait for ever to send what it holds.
-            with suppress(KafkaError, OSError):
-                await asyncio.wait_for(client.stop() if hasattr(client, "stop") else client.close(), 2)
+            _closing.add(closing := asyncio.create_task(_close(client)))
+            closing.add_done_callback(_closing.discard)
+            await asyncio.wait([closing], timeout=_CLOSE_SECONDS)
 
     def consumer(self, **options: Any) -> Any:
         """An async context. It sees committed messages only, and commits no offsets by itself."""

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Collection
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition
@@ -86,9 +86,11 @@ class Worker(Service):
                     log.warning("Partition %d stopped on %r, and will be restored", number, error)
                     self._app.metrics.reopenings.inc()
                     await asyncio.sleep(_REOPEN_SECONDS)
-        except Exception as error:
-            with suppress(asyncio.InvalidStateError):
-                self.failure.set_exception(error)
+        except (Exception, asyncio.CancelledError) as error:
+            # A book must never just end: the group would go on thinking that its partition is being settled.
+            if not self.failure.done():
+                failure = error if isinstance(error, Exception) else RuntimeError(f"partition {number} was cancelled")
+                self.failure.set_exception(failure)
         finally:
             del self._books[number]
 
