@@ -91,7 +91,7 @@ def period(start: datetime, end: datetime) -> str:
 def meanings(charge: Charge) -> dict[str, str]:
     """What each input of a charge's formulas is, by its name."""
     rule, parameters = RULES[charge], definitions()
-    givens = [*(given for branch in rule.branches for given in branch.givens), *rule.shown]
+    givens = [*(given for branch in rule.branches for given in (*branch.givens, *(branch.lbmp or ()))), *rule.shown]
     words = {given.name: given.about for given in givens}
     for name in words.keys() & parameters.keys():
         words[name] += f" (parameter, {'our reading of ' * parameters[name].reading}{parameters[name].section})"
