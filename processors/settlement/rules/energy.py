@@ -18,7 +18,7 @@ net_benefits_threshold = v.parameter("net_benefits_threshold")
 
 day_ahead_energy = Rule(
     Charge.DA_ENERGY,
-    "The day-ahead schedule at the day-ahead price.",
+    "The day-ahead schedule at the day-ahead price. For every kind but lesr and demand_side.",
     Period.DAY_AHEAD,
     "MWh",
     applies=lambda g: ~g.kind(Kind.DEMAND_REDUCTION) | g.parameters["pay_day_ahead_demand_reduction"],
@@ -65,7 +65,8 @@ def _charging(g: Grid) -> Array:
 
 energy_imbalance = Rule(
     Charge.ENERGY_IMBALANCE,
-    "The difference from the day-ahead schedule, at the real-time price.",
+    "The difference from the day-ahead schedule, at the real-time price. For a generator, storage, aggregation, load, "
+    "import or export.",
     Period.INTERVAL,
     "MWh",
     applies=lambda g: g.kind(*SUPPLIERS, Kind.LOAD, Kind.IMPORT, Kind.EXPORT),

@@ -73,7 +73,11 @@ def _exempt(g: Grid) -> Array:
 
 undergeneration = Rule(
     Charge.UNDERGENERATION,
-    "Output that stays short of the base point, at the higher regulation price.",
+    "Output that stays short of the base point, at the higher regulation price. For a generator, storage or "
+    "aggregation that is not regulating and whose output is under limit_mw. Exempt are: a unit that is starting, "
+    "stopping or testing; a fixed-block unit that has reached fixed_block_share of its upper limit; a limited unit at "
+    "its upper limit; PURPA, steam, run-of-river and landfill gas units that bid fixed; wind and solar; and any but "
+    "storage while limit_mw is 0.",
     Period.INTERVAL,
     "MWh",
     applies=lambda g: _under_limit(g) & ~_withdrawing(g) & ~_exempt(g),
@@ -82,7 +86,8 @@ undergeneration = Rule(
 
 over_withdrawal = Rule(
     Charge.OVER_WITHDRAWAL,
-    "Storage that keeps withdrawing more than its base point, at the higher regulation price.",
+    "Storage that keeps withdrawing more than its base point, at the higher regulation price. It takes the place of "
+    "undergeneration while output is negative, and has no exemptions.",
     Period.INTERVAL,
     "MWh",
     applies=lambda g: _under_limit(g) & _withdrawing(g),
@@ -91,7 +96,8 @@ over_withdrawal = Rule(
 
 overgeneration = Rule(
     Charge.OVERGENERATION,
-    "Wind that runs above its output limit, at the higher regulation price.",
+    "Wind that runs above its output limit, at the higher regulation price. For a wind unit with status output_limit "
+    "that is not regulating.",
     Period.INTERVAL,
     "MWh",
     applies=lambda g: g.kind(*SUPPLIERS) & ~g["regulating"] & g.trait(Trait.WIND) & g.status(Status.OUTPUT_LIMIT),

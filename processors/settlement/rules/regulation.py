@@ -61,7 +61,7 @@ def _by_performance(branch: Callable[[str, Condition, Term], Branch]) -> tuple[B
 
 regulation_movement = Rule(
     Charge.REGULATION_MOVEMENT,
-    "Instructed movement at the movement price, scaled by performance.",
+    "Instructed movement at the movement price, scaled by performance. For a unit that is regulating.",
     Period.INTERVAL,
     "MW",
     applies=lambda g: g["regulating"],
@@ -86,7 +86,7 @@ def _unperformed(reason: str, when: Condition, factor: Term) -> Branch:
 
 regulation_performance = Rule(
     Charge.REGULATION_PERFORMANCE,
-    "The charge for the share of scheduled regulation that was not performed.",
+    "The charge for the share of scheduled regulation that was not performed. For a unit that is regulating.",
     Period.INTERVAL,
     "MWh",
     applies=lambda g: g["regulating"],

@@ -61,7 +61,8 @@ def _adjusted(g: Grid) -> Array:
 
 revenue_adjustment = Rule(
     Charge.REGULATION_REVENUE_ADJUSTMENT,
-    "The gap between the bid and the real-time price, over the MW that AGC moved the unit from its base point.",
+    "The gap between the bid and the real-time price, over the MW that AGC moved the unit from its base point. For a "
+    "regulating generator, storage or aggregation. A payment is an RRAP, and a charge an RRAC.",
     Period.INTERVAL,
     "MWh",
     applies=_adjusted,

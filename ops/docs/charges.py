@@ -1,0 +1,104 @@
+"""Writes docs/charges.md from the rules that settle: python ops/docs/charges.py"""
+
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from basepoint.explanation import meanings
+from processors.settlement.rule import Branch, Rule
+from processors.settlement.rules import RULES
+from schemas.lines import CHARGES
+from schemas.parameters import definitions
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "charges.md"
+
+_OPENING = """\
+# Charges
+
+Every charge, with its cases and formulas. This page is generated from the rules by `python ops/docs/charges.py`, and a
+test fails when the two differ.
+
+- An amount is in dollars. Positive is paid to the participant, negative is charged. It is rounded once, to the cent.
+- The first case that fits gives the line. If none fits, or quantity and amount are both zero, there is no line.
+- A unit is regulating when `regulation_mw` is above 0.
+- Sections are those of NYISO's Market Services Tariff. Where it leaves a choice, see the [readings](readings.md).
+- The names in formulas are [listed below](#names). They are the `determinants` of a line, and
+  [`basepoint explain`](statements.md) fills them in.
+"""
+_BID_INTEGRAL = """\
+`bid_integral(from, to, lbmp, margin)` is the area under the bid between two outputs, in dollars an hour, and is
+negative going down. The first step has no lower end, and the last no upper end. Going up, a step priced above `lbmp`
+counts at no more than its reference price plus `margin`. Going down, a step priced below `lbmp` counts at no less than
+its reference price less `margin`. A step with no reference price counts at its price.
+"""
+
+
+def _prose(text: str) -> str:
+    return textwrap.fill(text, 120, break_on_hyphens=False) + "\n"
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (headings, *rows)]
+    return "\n".join([lines[0], "|---" * len(headings) + "|", *lines[1:], ""])
+
+
+def _block(steps: list[str]) -> str:
+    return "\n".join(["```", *steps, "```", ""])
+
+
+def _sections(rule: Rule) -> str:
+    return "; ".join(sorted({branch.section for branch in rule.branches}))
+
+
+def _charge(rule: Rule) -> Iterator[str]:
+    """Steps that all the cases share are written once, after the cases."""
+    shared = [step for step in rule.branches[0].working if all(step in branch.working for branch in rule.branches)]
+
+    def own(branch: Branch) -> str:
+        return "<br>".join(f"`{step}`" for step in branch.working if step not in shared)
+
+    yield f"## {rule.charge}\n"
+    yield _prose(rule.about)
+    if len(rule.branches) > 1:
+        rows = [[branch.reason, branch.section, own(branch)] for branch in rule.branches]
+        yield _table(["Case", "Section", "Steps"], rows)
+        yield from ["In every case:\n"] * bool(shared)
+    else:
+        yield _prose(f"Case: {rule.branches[0].reason} ({rule.branches[0].section}).")
+    if shared:
+        yield _block(shared)
+
+
+def page() -> str:
+    rules = [RULES[charge] for charge in CHARGES]
+    overview = [
+        [
+            f"[`{rule.charge}`](#{rule.charge})",
+            rule.period.value,
+            rule.unit,
+            f"`{rule.billed_to}`",
+            "yes" if all(branch.lbmp for branch in rule.branches) else "no",
+            _sections(rule),
+        ]
+        for rule in rules
+    ]
+    names = {name: meaning for charge in CHARGES for name, meaning in meanings(charge).items()}
+    ordered = sorted(names, key=lambda name: (name in definitions(), name))
+    return "\n".join(
+        [
+            _OPENING,
+            _table(["Charge", "A line for each", "Unit", "Billed to", "Has parts", "Sections"], overview),
+            _prose(
+                "The parts of a line are its energy, losses and congestion. The last two are the quantity at those "
+                "components of the LBMP, each rounded to the cent. Energy is the rest, so the three add up."
+            ),
+            *(part for rule in rules for part in _charge(rule)),
+            "## Names\n",
+            _table(["Name", "Meaning"], [[f"`{name}`", names[name]] for name in ordered]),
+            _BID_INTEGRAL,
+        ]
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
