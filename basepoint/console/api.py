@@ -19,6 +19,8 @@ from basepoint.console.guard import TOKENS, refusal, scope
 from basepoint.console.history import Snapshot
 from basepoint.console.resource import resource_view
 from basepoint.explanation import explain
+from basepoint.ledger.posting import Posting
+from basepoint.ledger.store import Ledger
 from basepoint.settlement import Settlement
 from schemas.fields import unknown
 from schemas.limits import FIRST_YEAR, LAST_YEAR
@@ -142,6 +144,13 @@ async def line(request: web.Request) -> web.Response:
     )
 
 
+def _as_theirs(posting: Posting, ledger: Ledger) -> Posting:
+    """The revision that moved a line away is another participant's, so a reversal shows the one that it takes back."""
+    if posting.line.participant == posting.participant:
+        return posting
+    return posting.model_copy(update={"line": ledger.revisions(posting.line.id)[posting.line.revision - 2]})
+
+
 @routes.get("/api/v1/postings")
 async def postings(request: web.Request) -> web.Response:
     participant, ledger = scope(request), request.app[FLOOR].history.ledger
@@ -151,6 +160,8 @@ async def postings(request: web.Request) -> web.Response:
 
     def read() -> dict[str, Any]:
         found = ledger.postings(after, most, participant)
+        if participant is not None:
+            found = [_as_theirs(posting, ledger) for posting in found]
         return {
             "postings": [posting.model_dump(mode="json") for posting in found],
             "cursor": found[-1].cursor if found else after,

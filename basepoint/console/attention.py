@@ -88,7 +88,7 @@ def _pipeline(floor: Floor) -> Iterator[Item]:
     if floor.ledger_problem:
         yield Item("ledger", "warning", floor.ledger_problem)
     elif (unposted := floor.history.unposted) > _LEDGER_SLACK_LINES:
-        yield Item("ledger", "warning", f"The ledger is {unposted:,} lines behind. Is `basepoint ledger` running?")
+        yield Item("ledger", "warning", f"The ledger is {unposted:,} lines behind the topic")
     if late := sum(book.late_rows for book in floor.books):
         yield Item("late", "note", f"{_count(late, 'row')} came after the horizon; `basepoint resettle` settles them")
 

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -68,21 +69,27 @@ def _with_outage(table: Table, due: Array) -> tuple[Table, Array]:
     return table, np.where(held, end, due)
 
 
+def _due_by(instant: float, timeline: deque[tuple[int, list[Table]]]) -> Iterator[Message]:
+    """Takes them off the timeline."""
+    while timeline and timeline[0][0] <= instant:
+        for table in timeline.popleft()[1]:
+            yield from encode(table)
+
+
 async def serve_demo(day: Sequence[Table], speed: float, tokens: Tokens, host: str, port: int) -> None:
     """Until it is cancelled. `speed` is a multiple of real time."""
     async with started(app := SettlementApp()):
         with scratch_ledger() as ledger:
             floor = Floor(ledger, simulated=True)
             feed = EmbeddedFeed(floor, app)
-            timeline = list(moments(by_hour(day), INTERVAL, _with_outage))
-            await feed.send(m for due, batch in timeline if due <= OPENING for table in batch for m in encode(table))
+            timeline = deque(moments(by_hour(day), INTERVAL, _with_outage))
+            await feed.send(_due_by(OPENING, timeline))
             floor.ready = True
             async with serving(application(floor, tokens, registry=app.metrics.registry), host, port):
                 began = time.monotonic()
-                for due, batch in timeline:
-                    if due > OPENING:
-                        await asyncio.sleep(began + (due - OPENING) / SECOND / speed - time.monotonic())
-                        await feed.send(message for table in batch for message in encode(table))
+                while timeline:
+                    await asyncio.sleep(began + (timeline[0][0] - OPENING) / SECOND / speed - time.monotonic())
+                    await feed.send(_due_by(OPENING + (time.monotonic() - began) * SECOND * speed, timeline))
                 floor.problems["demo"] = "The simulated day is over. These are its final figures."
                 log.info("The simulated day is over. The console stays up until it is stopped")
                 await asyncio.Event().wait()

@@ -84,8 +84,8 @@ export async function draw(element, found, range) {
   if (!element.isConnected) return;
   const { fontFamily, fontSize } = getComputedStyle(element);
   const size = parseFloat(fontSize) * 0.9;
-  const grid = { gridcolor: colour("rule"), zerolinecolor: colour("quiet"), automargin: true };
-  const axis = (text, domain, more) => ({ ...grid, title: { text, standoff: 8 }, domain, fixedrange: true, ...more });
+  const grid = { gridcolor: colour("rule"), zerolinecolor: colour("quiet"), automargin: true, ticklabelstandoff: 5 };
+  const axis = (text, domain, more) => ({ ...grid, title: { text, standoff: 8, font: { size } }, domain, fixedrange: true, ...more });
   const [view, isNew] = [location.href, !element.layout];
   // An update keeps the span that the user has dragged out.
   const zoom = element.zoom?.view === view ? element.zoom.range : range;

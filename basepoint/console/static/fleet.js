@@ -6,7 +6,7 @@ import { address, amount, download, here, lineAddress, parameter, resourceAddres
 
 const ROWS = 100;
 const NAMED = 3;
-const SIGNS = { alarm: "▲", warning: "◆", note: "●" };
+const SIGNS = { alarm: "⚠", warning: "◆", note: "●" };
 
 export function netTile(totals, today, whom) {
   const net = totals.net_cents;
@@ -29,7 +29,7 @@ function signalTile(fleet) {
   }
   const off = fleet.resources.filter((row) => row.off_signal);
   const names = off.slice(0, NAMED).map((row) => h("a", { href: resourceAddress(row.resource) }, row.resource));
-  const figure = [off.length ? `▲ ${off.length}` : "None", h("small", {}, ` of ${fleet.resources.length}`)];
+  const figure = [off.length ? `⚠ ${off.length}` : "None", h("small", {}, ` of ${fleet.resources.length}`)];
   const detail = [names, off.length > NAMED && h("span", {}, `and ${off.length - NAMED} more`)];
   return tile("signal", "Off signal now", figure, off.length ? detail : "All are following", off.length ? "alarm" : "");
 }
@@ -51,7 +51,7 @@ function priceTile({ price: now }) {
 }
 
 function state(row) {
-  if (row.off_signal) return h("b", { class: "alarm" }, `▲ ${row.off_signal}`);
+  if (row.off_signal) return h("b", { class: "alarm" }, `⚠ ${row.off_signal}`);
   if (row.silent_since) return h("b", { class: "warning" }, `◆ Silent since ${time(row.silent_since)}`);
   if (row.estimated_lines) return h("span", { class: "warning" }, `◆ ${row.estimated_lines} estimated`);
   return h("span", { class: "quiet" }, "OK");
@@ -82,7 +82,11 @@ function resources(fleet) {
   ];
   const box = { id: "find", type: "search", placeholder: "Find  /", "aria-label": "Find a resource" };
   const find = h("input", { ...box, value: parameter("find") });
-  return panel("resources", "Resources, worst first", content, find, download({ day: fleet.day }));
+  const side = (word, sign) => {
+    const nets = fleet.resources.map((row) => row.net_cents * sign).filter((cents) => cents > 0);
+    return nets.length > 0 && h("span", {}, `${nets.length} ${word} ${dollars(nets.reduce((a, b) => a + b))}`);
+  };
+  return panel("resources", ["Worst first", side("paid", 1), side("charged", -1)], content, find, download({ day: fleet.day }));
 }
 
 function attention({ attention: items, today }) {

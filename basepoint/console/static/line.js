@@ -27,7 +27,7 @@ function revisions({ revisions: all, line: shown }) {
       h("th", { scope: "row" }, line.revision, line.run && h("span", { class: "quiet" }, ` ${line.run}`)),
       h("td", { class: "name quiet" }, line.participant),
       h("td", { class: line.status === "estimated" && "warning" }, line.status),
-      number(at ? signed(line.amount_cents - all[at - 1].amount_cents) : ""),
+      number(all[at - 1]?.revision === line.revision - 1 ? signed(line.amount_cents - all[at - 1].amount_cents) : ""),
       number(amount(line.amount_cents, here({ revision: line.revision }))));
   return table("Revisions", ["No.", "Participant", "Status", "Change>", "Amount>"], all.map(row).reverse());
 }

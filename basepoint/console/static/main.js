@@ -81,7 +81,7 @@ function trouble() {
 
 function showStatus() {
   const [word, message] = trouble();
-  element("connection").textContent = word ? `▲ ${word}` : status ? "● Live" : "Connecting";
+  element("connection").textContent = word ? `⚠ ${word}` : status ? "● Live" : "Connecting";
   element("connection").className = `state ${word ? "alarm" : "good"}`;
   element("banner").hidden = !message;
   update(element("banner"), [message && document.createTextNode(message)]);

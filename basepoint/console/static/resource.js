@@ -30,7 +30,7 @@ function lines(found) {
 }
 
 function stateTile(found) {
-  if (found.off_signal) return tile("signal", "State", "▲ Off signal", found.off_signal, "alarm");
+  if (found.off_signal) return tile("signal", "State", "⚠ Off signal", found.off_signal, "alarm");
   if (found.silent_since) return tile("signal", "State", "◆ Silent", `No telemetry since ${time(found.silent_since)}`);
   const estimated = found.estimated_lines ? count(found.estimated_lines, "estimated line") : "No estimated lines";
   return tile("signal", "State", found.estimated_lines ? "◆ Estimated" : "OK", estimated);
@@ -40,6 +40,7 @@ export function render(found) {
   const { resource, performance_factor: factor, mean_performance_factor: mean } = found;
   const about = [found.kind && words(found.kind), found.price_node && `priced at ${found.price_node}`];
   const penalties = h("a", { href: address("/lines", { resource, only: "penalties" }) }, dollars(found.penalty_cents));
+  const penalised = found.lines.filter((line) => line.penalty && line.amount_cents);
   const spans = SPANS.map(([hours, label]) =>
     h("a", { class: "button", href: here({ hours }), "aria-current": hours === span(found) && "true" }, label));
   const label = "Base point, AGC and actual output, above the price and each interval's dollars";
@@ -52,7 +53,7 @@ export function render(found) {
     h("div", { class: "tiles compact" },
       netTile(found, found.today, found.participants.join(", ")),
       stateTile(found),
-      tile("penalties", "Penalties in the net", penalties, `Of ${count(found.lines.length, "line")} in the day`),
+      tile("penalties", "Penalties in the net", penalties, `In ${count(penalised.length, "line")}`),
       tile("factor", "Performance factor", factor?.toFixed(2) ?? "–",
         mean === null ? "Has not regulated" : `Mean for the day ${mean.toFixed(2)}`)),
     h("div", { class: "columns" },
