@@ -64,8 +64,8 @@ class Follower:
                 await asyncio.sleep(RETRY_SECONDS)
 
     async def _follow(self, assigned: list[TopicPartition], ends: Mapping[TopicPartition, int] | None) -> None:
-        with self._ledger.database.reading() as connection:
-            self._seen = self.read_bookmarks(connection)
+        self._seen = {}
+        self._seen = await asyncio.to_thread(self._look)
         options = {"max_partition_fetch_bytes": FETCH_BYTES, "fetch_max_wait_ms": 100, "auto_offset_reset": "none"}
         async with self._broker.consumer(**options) as consumer:
             consumer.assign(assigned)
@@ -77,6 +77,13 @@ class Follower:
             while True:
                 if fetched := await consumer.getmany(timeout_ms=1000):
                     await asyncio.to_thread(self.commit, list(fetched.values()))
+                else:
+                    await asyncio.to_thread(self._look)
+                    self._recovered()
+
+    def _look(self) -> dict[int, Bookmark]:
+        with self._ledger.database.reading() as connection:
+            return self.read_bookmarks(connection)
 
     async def _seek(self, consumer: Any, assigned: list[TopicPartition]) -> None:
         """To the bookmarked message itself, so that it is recognised before anything after it is posted."""
@@ -111,11 +118,12 @@ class Follower:
 
     def read_bookmarks(self, connection: Connection) -> dict[int, Bookmark]:
         rows = connection.execute(select(bookmarks).where(bookmarks.c.topic == self._topic))
-        return {row.partition: Bookmark(row.last_offset, row.stamp_ms) for row in rows}
+        marks = {row.partition: Bookmark(row.last_offset, row.stamp_ms) for row in rows}
+        if any(marks.get(number, _UNREAD).last_offset < seen.last_offset for number, seen in self._seen.items()):
+            raise LedgerUnavailableError(f"the ledger {self._ledger.name} has gone back to an earlier state")
+        return marks
 
     def _unposted(self, records: Sequence[ConsumerRecord], mark: Bookmark) -> list[ConsumerRecord]:
-        if mark.last_offset < self._seen.get(records[0].partition, _UNREAD).last_offset:
-            raise LedgerUnavailableError(f"the ledger {self._ledger.name} has gone back to an earlier state")
         if any(record.offset == mark.last_offset and record.timestamp != mark.stamp_ms for record in records):
             raise self._another_topic()
         return [record for record in records if record.offset > mark.last_offset]
@@ -141,6 +149,9 @@ class Follower:
     def committed(self, batches: Sequence[Sequence[ConsumerRecord]], posted: int) -> None:
         self._seen |= {last.partition: Bookmark(last.offset, last.timestamp) for *_, last in batches}
         self.posted += posted
+        self._recovered()
+
+    def _recovered(self) -> None:
         if self._trouble:
             log.info("posting again")
             self._trouble = None
