@@ -13,7 +13,7 @@ app = typer.Typer()
 def explain(
     context: typer.Context,
     case: Annotated[
-        Path | None, typer.Argument(metavar="[CASE]", help="A case folder. Default: the ledger.", show_default=False)
+        Path | None, typer.Argument(metavar="CASE", help="A case folder. Default: the ledger.", show_default=False)
     ] = None,
     resource: Annotated[str | None, typer.Option(metavar="NAME", help="The resource.")] = None,
     at: Annotated[

@@ -15,7 +15,7 @@ def statement(
     source: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CASE|LINES.csv]",
+            metavar="CASE|LINES.csv",
             help="A case folder, or the lines that settle or export wrote. Default: the ledger.",
             show_default=False,
         ),
