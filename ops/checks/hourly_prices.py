@@ -9,13 +9,16 @@ The exit status is 1 if a price differs, other than by a cent on an exact half-c
 
 import argparse
 import csv
+import shutil
 import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from itertools import chain, groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 from basepoint.files.case import read_prices
@@ -74,6 +77,16 @@ def _with_virtual_loads(hours: Hours, weighted: Counter[Place]) -> Hours:
             yield hour, [prices, *added]
 
 
+def _months(folder: Path) -> Iterator[Path]:
+    """A temporary folder for each month's real-time files. NYISO's names start with the year and month."""
+    paths = sorted(folder.rglob("*realtime_zone*"), key=lambda path: path.name)
+    for _, month in groupby(filter(Path.is_file, paths), key=lambda path: path.name[:6]):
+        with TemporaryDirectory() as copies:
+            for path in month:
+                shutil.copyfile(path, Path(copies, path.name))
+            yield Path(copies)
+
+
 def settled_cents(folder: Path) -> Iterator[tuple[Place, int, bool]]:
     """Our price for each whole hour, and whether its exact value is a half-cent tie."""
     weighted: Counter[Place] = Counter()
@@ -98,7 +111,7 @@ class Comparison:
 
 def compare(folder: Path) -> Comparison:
     posted, result = posted_cents(folder), Comparison()
-    for (node, hour), ours, is_tie in settled_cents(folder):
+    for (node, hour), ours, is_tie in chain.from_iterable(map(settled_cents, _months(folder))):
         if (theirs := posted.pop((node, hour), None)) is not None:
             result.hours[is_tie, abs(ours - theirs)] += 1
             result.compared.add(hour)
