@@ -74,11 +74,9 @@ def _sheets(source: Source, report: Report) -> Iterator[tuple[Form, Sheet]]:
         report.warn(f"{source.name} was not read: it is not named as a file of a dispatch folder")
 
 
-def _read_rows(folder: Path, report: Report) -> dict[str, list[_Row]]:
+def _read_rows(sources: list[Source], report: Report) -> dict[str, list[_Row]]:
     found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FORMS}
-    for source in find_sources(folder, report):
-        if source.path.parent != folder or source.name == "parameters.toml":
-            continue
+    for source in sources:
         with report.gathering():
             for form, sheet in _sheets(source, report):
                 for number, cells in form.rows(sheet, report):
@@ -95,6 +93,8 @@ def _read_rows(folder: Path, report: Report) -> dict[str, list[_Row]]:
                         same = " and ".join(form.identity)
                         cause = f"disagrees with {first.file}, row {first.number}, of the same {same}"
                         report.refuse_row(sheet.name, "repeats", number, cause)
+                if form.name == "load" and not found["load"] and not report.failed:
+                    report.refuse(f"{sheet.name}: has no load; remove it to use the load_mw of buses.csv")
     return {name: list(rows.values()) for name, rows in found.items()}
 
 
@@ -147,7 +147,9 @@ def read_folder(folder: Path, *, network_only: bool = False) -> Folder:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; a dispatch folder has buses.csv, units.csv and offers.csv")
     report = Report()
-    rows = _read_rows(folder, report)
+    sources = [source for source in find_sources(folder, report) if source.path.parent == folder]
+    parameters = [source for source in sources if re.fullmatch(r"param\w*\.toml", source.name, re.IGNORECASE)]
+    rows = _read_rows([source for source in sources if source not in parameters], report)
     report.raise_problems()
     for name in ("buses",) if network_only else ("buses", "units"):
         if not rows[name]:
@@ -167,9 +169,9 @@ def read_folder(folder: Path, *, network_only: bool = False) -> Folder:
             market.add(message)
         except InputError as error:
             report.refuse_row(file, "the network", number, str(error))
-    if (folder / "parameters.toml").exists():
+    for source in parameters:
         with report.gathering():
-            for parameter in read_parameters(folder / "parameters.toml"):
+            for parameter in read_parameters(source.path):
                 market.add(parameter)
     if not network_only:
         _check_units(rows, list(map(load_resource, market.loads.nodes.names)), report)

@@ -106,7 +106,9 @@ def describe_run(run: Run) -> str:
     ]
     for name, contingency, flow_mw, limit_mw, price in sorted(binding, key=lambda row: -abs(row.shadow_price))[:5]:
         after = f" after {contingency}" if contingency else ""
-        lines.append(f"  {name}{after}: {flow_mw:,.1f} MW, limit {limit_mw:,.1f} MW, {_dollars(price)} $/MWh")
+        lines.append(
+            f"  {name}{after}: {round(flow_mw, 1) + 0.0:,.1f} MW, limit {limit_mw:,.1f} MW, {_dollars(price)} $/MWh"
+        )
     if gap := round(float(run.shortage_mw[0]), 3):
         lines.append(f"{'Shortage' if gap > 0 else 'Surplus'} of {abs(gap):,.3f} MW, which sets the price")
     return "\n".join(lines)

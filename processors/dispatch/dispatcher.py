@@ -155,12 +155,11 @@ class Dispatcher:
 
     def _metered(self, case: Case, memory: Memory | None) -> Metered:
         """Storage is taken to have followed its base point since its level was last known."""
-        everyone, fleet = np.arange(len(self.market.resources)), case.fleet
-        meters = self.market.meters.at(everyone, np.array([meters_read_at(case.start, case.mode)]))
-        levels = self.market.levels.at(everyone, np.array([case.start]))
-        known_at, level = levels["time"][0], levels["value"][0]
+        units, fleet = len(self.market.resources), case.fleet
+        read_at, metered_mw = self.market.meters.at(meters_read_at(case.start, case.mode), units)
+        known_at, level = self.market.levels.at(case.start, units)
         if memory:
             level = np.where(known_at > memory.start, level, memory.level_mwh)
             hours = (case.start - np.fmax(known_at, memory.start)) / HOUR
             level += stored_mwh(np.nan_to_num(memory.base_point_mw), hours, fleet.efficiency[0])
-        return Metered(meters["value"][0], (case.start - meters["time"][0]) / MINUTE, level)
+        return Metered(metered_mw, (case.start - read_at) / MINUTE, level)

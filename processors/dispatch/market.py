@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from processors.dispatch.fleet import Fleet, State, unit_columns
 from processors.dispatch.loads import Loads
 from processors.dispatch.modes import action_end
 from processors.dispatch.network import Network
+from processors.dispatch.readings import Readings
 from processors.dispatch.timeline import Timeline
 from schemas.dispatch import (
     Action,
@@ -53,11 +53,6 @@ def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
     }
 
 
-def _reading_columns(readings: Sequence[tuple[int, float]]) -> dict[str, Array]:
-    times, values = np.array([*readings, (np.nan, np.nan)]).T
-    return {"time": times, "value": values}
-
-
 class Market:
     """A later message for the same subject and time replaces the earlier."""
 
@@ -68,8 +63,8 @@ class Market:
         self.units = Timeline(self._unit_columns)
         self.offers = Timeline(_offer_columns)
         self.schedules = Timeline(_schedule_columns)
-        self.meters = Timeline(_reading_columns)
-        self.levels = Timeline(_reading_columns)
+        self.meters = Readings()
+        self.levels = Readings()
         self.loads = Loads(network)
         self.trips: dict[tuple[str, int], Trip] = {}
         self.overrides: Table | None = None
@@ -92,11 +87,10 @@ class Market:
             case Schedule():
                 self.schedules.put(self._position(message.resource), message.time, message)
             case Level():
-                self.levels.put(self._position(message.resource), message.time, (message.time, message.mwh))
+                self.levels.add(self._position(message.resource), message.time, SECOND, [message.mwh])
             case Samples():
-                position, step = self._position(message.resource), round(message.step_seconds * SECOND)
-                for time, mw in zip(count(message.start, step), message.mw):
-                    self.meters.put(position, time, (time, mw))
+                step_ms = round(message.step_seconds * SECOND)
+                self.meters.add(self._position(message.resource), message.start, step_ms, message.mw)
             case Load():
                 self.loads.add(message)
             case Requirement():

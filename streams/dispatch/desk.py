@@ -16,6 +16,7 @@ from processors.dispatch import results
 from processors.dispatch.dispatcher import Dispatcher, Posting
 from processors.dispatch.network import ZONE_ORDER
 from processors.dispatch.program import SolveError
+from processors.dispatch.run import Binding
 from schemas import dispatch_topics, limits
 from schemas.dispatch import MarketMessage, Unit
 from schemas.dispatch_topics import RUNS, Constraint, RunReport, TimePoint
@@ -40,6 +41,11 @@ def _encoded(tables: Iterable[Table]) -> list[Message]:
     return [message for table in tables for message in encode(table)]
 
 
+def _constraint(row: Binding) -> Constraint:
+    rounded = row._replace(flow_mw=round(row.flow_mw, 3) + 0.0, shadow_price=round(row.shadow_price, 2))
+    return Constraint(**rounded._asdict())
+
+
 def _report(posting: Posting) -> Message:
     run, points = posting.run, []
     for point, instant in list(enumerate(run.case.points))[posting.point :]:
@@ -52,7 +58,7 @@ def _report(posting: Posting) -> Message:
                     node: lbmp for node, lbmp in zip(nodes, prices["lbmp"].tolist(), strict=True) if node in ZONE_ORDER
                 },
                 shortage_mw=float(results.megawatts(run.shortage_mw[point])),
-                constraints=[Constraint(**row._asdict()) for row in dearest],
+                constraints=[_constraint(row) for row in dearest],
             )
         )
     report = RunReport(

@@ -67,7 +67,8 @@ def test_files_are_read_as_spreadsheets_and_nyiso_write_them(tmp_path):
         ("branches.csv", None, "has an island"),
         ("shedules.csv", "resource,time\n", "the nearest known file is schedules.csv"),
         ("actions.csv", "start,mode\n2025-07-15T10:02,pickup\n", "actions.csv, row 2: unknown mode 'pickup'"),
-        ("parameters.toml", "transmission_cost = 5", "the nearest is transmission_shortage_cost"),
+        ("load.csv", "node,time,mw\n", "load.csv: has no load"),
+        ("Parameters.TOML", "transmission_cost = 5", "the nearest is transmission_shortage_cost"),
     ],
 )
 def test_a_folder_that_cannot_be_used_is_refused_with_the_file_row_and_cause(file, text, cause, tmp_path):
