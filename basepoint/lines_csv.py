@@ -32,8 +32,19 @@ def _cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
 
 
+def _integers(values: Array) -> Any:
+    # Arrays are made from buffers, because pa.array takes a third of a second to import pandas where that exists.
+    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(values.astype(np.int64))])
+
+
+def _texts(texts: Sequence[str]) -> Any:
+    encoded = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(texts), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
+
+
 def _looked_up(texts: Sequence[str], codes: Array) -> Any:
-    return pa.array(texts, pa.string()).take(codes)
+    return _texts(texts).take(_integers(codes))
 
 
 def _times(instants: Array) -> Any:
@@ -75,10 +86,10 @@ def _write(table: Table, out: BinaryIO) -> None:
             _trimmed(rows["price"]),
             _decimals(rows["amount_cents"], 2),
             _looked_up(["complete", "estimated"], np.minimum(rows["missing"], 1)),
-            pa.array(rows["revision"]).cast(pa.string()),
+            _integers(rows["revision"]).cast(pa.string()),
             _looked_up([f"{name}\n" for name in names], rows["section"]),
         )
-        text = pc.binary_join_element_wise(*cells, ",")
+        text = pc.binary_join_element_wise(*cells, _texts([","])[0])
         out.write(text.buffers()[2][: pc.sum(pc.binary_length(text)).as_py()])
 
 

@@ -6,7 +6,7 @@ began longest ago are written again whole, and the records before the oldest one
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import orjson
 from aiokafka import ConsumerRecord
@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from processors.settlement.book import Book
 from processors.settlement.clock import MarketClock
+from processors.settlement.lines import waiting_lines
 from schemas.lines import Waiting
 from schemas.market_time import ALWAYS
 from streams.broker import TopicsError
@@ -25,6 +26,7 @@ RECORD_BYTES = 800_000
 SLACK_BYTES = 16 << 20
 SLACK_RECORDS = 10_000
 _REWRITE_BYTES = 1 << 20
+_WAITING_EXAMPLES = 20
 
 _SheetName: TypeAlias = tuple[int | None, str]
 
@@ -46,6 +48,19 @@ class Checkpoint(BaseModel):
     """How many rows have come for hours before the floor."""
     waiting_lines: int = 0
     waiting_examples: list[Waiting] = []
+
+
+def checkpoint_of(book: Book, **reading: Any) -> Checkpoint:
+    """`reading` has the fields that tell of the book's input."""
+    waiting = book.waiting()
+    return Checkpoint(
+        clock=replace(book.clock),
+        floor=book.floor,
+        unfinished_hours=[start for start, page in book.pages.items() if page.unfinished],
+        waiting_lines=len(waiting),
+        waiting_examples=waiting_lines(waiting.take(slice(-_WAITING_EXAMPLES, None))),
+        **reading,
+    )
 
 
 def parse_checkpoint(value: bytes) -> Checkpoint:

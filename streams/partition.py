@@ -6,7 +6,6 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import replace
 from typing import Any
 
 import orjson
@@ -14,12 +13,12 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from processors.settlement.book import Book
-from processors.settlement.lines import Lines, waiting_lines
+from processors.settlement.lines import Lines
 from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.topics import TOPICS
 from streams.broker import REJECTS, SETTLEMENTS, STATE, Broker, TopicsError
-from streams.checkpoint import Checkpoint, StateLog
+from streams.checkpoint import Checkpoint, StateLog, checkpoint_of
 from streams.decode import Decoded, Decoder
 from streams.intake import Intake
 from streams.publish import Record, send_records
@@ -29,7 +28,6 @@ from streams.step import Step
 TRANSACTION_SECONDS = 30
 _QUIET_COMMIT_SECONDS = 1
 _FETCH_BYTES = 2 << 20
-_WAITING_EXAMPLES = 20
 
 log = logging.getLogger(__name__)
 
@@ -114,19 +112,14 @@ class Partition:
                 self._newest_telemetry = max(self._newest_telemetry, newest)
 
     def _checkpoint(self) -> Checkpoint:
-        book, waiting = self.book, self.book.waiting()
-        return Checkpoint(
+        return checkpoint_of(
+            self.book,
             partitions=self.checkpoint.partitions,
             offsets=self.intake.offsets,
             newest_sent=self.decoder.newest_sent,
-            clock=replace(book.clock),
-            floor=book.floor,
-            unfinished_hours=[start for start, page in book.pages.items() if page.unfinished],
             caught_up=self.intake.read == FOREVER,
             newest_telemetry=self._newest_telemetry,
             late_rows=self._late_rows,
-            waiting_lines=len(waiting),
-            waiting_examples=waiting_lines(waiting.take(slice(-_WAITING_EXAMPLES, None))),
         )
 
     async def _send_state(self, records: list[Record]) -> int:

@@ -1,3 +1,4 @@
+import logging
 from typing import Annotated
 
 import typer
@@ -23,16 +24,17 @@ def ledger(
     from streams.broker import SETTLEMENTS, Broker
 
     kafka = Broker(broker, prefix)
+    tell = say if to_end else logging.getLogger(__name__).info
 
     async def follow() -> None:
         count = await kafka.create_topics(partitions, existing_only=to_end)
         with Ledger(options.DEFAULT_LEDGER if ledger is None else ledger) as opened:
             follower = Follower(opened, kafka)
-            say(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.")
+            tell(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.")
             try:
                 await follower.run(count, to_end=to_end)
             finally:
-                say(f"New postings: {follower.posted:,}.")
+                tell(f"New postings: {follower.posted:,}.")
 
     # Being stopped short of the end is not success.
     (run if to_end else serve)(follow())

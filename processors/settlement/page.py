@@ -16,9 +16,9 @@ from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.tables import Array, Layout, Names, Table, concatenate
 
-SAMPLES = (tables.TELEMETRY, tables.AGC)
+_BY_INTERVAL = (tables.TELEMETRY, tables.AGC, tables.BASE_POINTS, tables.REAL_TIME_ANCILLARY)
 MARKET = (tables.REAL_TIME_PRICES, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY)
-BY_RESOURCE = (*SAMPLES, tables.DAY_AHEAD, tables.BASE_POINTS, tables.METER, hour.CARRY)
+BY_RESOURCE = (tables.TELEMETRY, tables.AGC, tables.DAY_AHEAD, tables.BASE_POINTS, tables.METER, hour.CARRY)
 
 
 class Settled(NamedTuple):
@@ -49,7 +49,7 @@ class Page:
 
     def add(self, table: Table) -> None:
         self.sheets[table.layout].add(table)
-        since = int(table["time"].min()) if table.layout in SAMPLES else ALWAYS
+        since = int(table.needed_from.min()) if table.layout in _BY_INTERVAL else ALWAYS
         self.touch(None if table.layout in MARKET else table.subjects, since)
 
     def touch(self, resources: Array | None, since: int = ALWAYS) -> None:
@@ -70,7 +70,7 @@ class Page:
             self.add(carry.take(changed))
 
     def is_due(self, read: int, deadline: int) -> bool:
-        """Samples for an interval that has no price yet can change nothing, so they alone do not make it due."""
+        """Input for an interval that has no price yet can change nothing, so it alone does not make the page due."""
         if self.start >= read or not self.unfinished:
             return False
         if self._held and (read >= self._wake_read or deadline >= self._wake_deadline):

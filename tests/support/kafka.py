@@ -2,10 +2,11 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 
-from tests.support.system import ROOT, free_port, require
+from tests.support.system import ROOT, eventually, free_port, require
 
 
 class KafkaNode:
@@ -24,6 +25,11 @@ class KafkaNode:
     def kill(self):
         os.killpg(self._process.pid, signal.SIGKILL)
         self._process.communicate()
+        eventually(self._port_is_free)
+
+    def _port_is_free(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) != 0
 
     def __enter__(self):
         return self.start()

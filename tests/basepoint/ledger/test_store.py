@@ -1,12 +1,14 @@
 import csv
 import json
+import subprocess
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from basepoint import LedgerError
+from basepoint import Ledger, LedgerError
 from tests.support.ledger import command, line
 from tests.support.market import START
+from tests.support.system import BASEPOINT
 
 
 def changes(ledger, **options):
@@ -96,3 +98,14 @@ def test_the_command_pages_by_cursor_as_json_or_csv(ledger, address):
     misspelt = command("postings", "--ledger", address, "--participant=q")
     assert (misspelt.status, misspelt.out) == (2, "")
     assert "the nearest is Q" in misspelt.err
+
+
+def test_the_command_follows_postings_that_come_later(tmp_path):
+    with Ledger(tmp_path / "l.db") as ledger:
+        ledger.post([line(5)])
+        arguments = [*BASEPOINT, "postings", "--ledger", ledger.name, "--follow", "--limit=2"]
+        with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
+            first = process.stdout.readline()
+            ledger.post([line(8, 2)])
+            rows = [first, *process.stdout]
+    assert ([json.loads(row)["change_cents"] for row in rows], process.returncode) == ([5, 3], 0)
