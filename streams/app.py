@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import faust
-from faust.app.base import BootStrategy
+from faust.app import base
 
 from streams.metrics import Metrics
 from streams.step import Step
@@ -19,7 +19,7 @@ class LocalApp(faust.App):
 
     logger = logging.getLogger("faust.app")
 
-    class BootStrategy(BootStrategy):
+    class BootStrategy(base.BootStrategy):
         enable_kafka = False
 
     def __init__(self, name: str, **settings: Any) -> None:
