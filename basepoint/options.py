@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from schemas.errors import InputError
+
 DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "basepoint."
 DEFAULT_PARTITIONS = 4
@@ -27,3 +29,15 @@ MetricsHost = Annotated[
     str,
     typer.Option("--metrics-host", metavar="ADDRESS", help="Any but loopback needs BASEPOINT_TOKEN or _TOKEN_FILE."),
 ]
+
+
+def instant(option: str, text: str) -> int:
+    from schemas.market_time import SECOND, parse_instant
+
+    try:
+        parsed = parse_instant(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if parsed % SECOND:
+        raise InputError(f"{option}: {text} is not a whole second")
+    return parsed

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from enum import StrEnum, auto
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
@@ -40,6 +40,7 @@ class Charge(StrEnum):
 
 
 CHARGES = tuple(Charge)
+Reason: TypeAlias = Literal["not_json", "invalid", "too_large", "far_future"]
 
 
 class _Output(BaseModel):
@@ -131,7 +132,7 @@ class Reject(_Output):
     partition: int
     offset: int
     time: datetime = Field(description="When the broker received it")
-    reason: Literal["not_json", "invalid", "too_large", "far_future"]
+    reason: Reason
     detail: str
     key_base64: str | None
     value_base64: str

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from operator import attrgetter, itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from schemas import limits, messages
 from schemas.fields import Name
-from schemas.lines import Reject
+from schemas.lines import Reason, Reject
 from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, eastern, iso, parse_instant
 from schemas.tables import Array, Table, concatenate
 from schemas.topics import Topic, samples_table
@@ -45,7 +45,7 @@ class Decoded:
 
 
 class _UnusableError(Exception):
-    def __init__(self, reason: Literal["not_json", "invalid", "too_large", "far_future"], detail: str) -> None:
+    def __init__(self, reason: Reason, detail: str) -> None:
         self.reason, self.detail = reason, detail
 
 
@@ -145,7 +145,7 @@ class Decoder:
             except _UnusableError as fault:
                 # Every partition reads the market topics, and one reject is enough.
                 if topic.keyed or self._partition == 0:
-                    into.rejects.append(_reject(record, fault))
+                    into.rejects.append(reject(record, fault.reason, fault.detail))
                 continue
             times.append(needed_from)
             if topic.keyed and (home := owner(key := message.resource.encode(), self._partitions)) != self._partition:
@@ -179,15 +179,15 @@ def _read(topic: Topic, value: bytes, latest: int) -> tuple[Any, int]:
     return message, stamp - INTERVAL if topic.model is messages.BasePoint else stamp
 
 
-def _reject(record: ConsumerRecord, fault: _UnusableError) -> Reject:
+def reject(record: ConsumerRecord, reason: Reason, detail: str) -> Reject:
     key, value = record.key, record.value or b""
     return Reject(
         topic=record.topic,
         partition=record.partition,
         offset=record.offset,
         time=eastern(min(max(record.timestamp, 0), int(time.time() * SECOND))),
-        reason=fault.reason,
-        detail=fault.detail[:1000],
+        reason=reason,
+        detail=detail[:1000],
         key_base64=None if key is None else b64encode(key[:_MOST_KEY_BYTES]).decode(),
         value_base64=b64encode(value[: limits.MAX_MESSAGE_BYTES]).decode(),
         truncated=len(value) > limits.MAX_MESSAGE_BYTES or len(key or b"") > _MOST_KEY_BYTES,

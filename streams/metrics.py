@@ -15,7 +15,7 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 from processors.settlement.lines import Lines, start_and_charge
-from schemas.lines import CHARGES, Charge, Reject
+from schemas.lines import CHARGES, Charge, Reason
 from schemas.market_time import SECOND
 from schemas.topics import TOPIC_OF, TOPICS
 from streams.checkpoint import Checkpoint
@@ -86,7 +86,7 @@ class Metrics:
             self._of_partitions.append(made)
             return made
 
-        reasons, tables = get_args(Reject.model_fields["reason"].annotation), [layout.name for layout in TOPIC_OF]
+        reasons, tables = get_args(Reason), [layout.name for layout in TOPIC_OF]
         self._messages = counter("messages", "Input messages read; market-wide ones count once", topic=list(TOPICS))
         self._rejects = counter("rejects", "Messages sent to the rejects topic", reason=reasons)
         self._forwards = counter("forwarded_messages", "Messages passed on to the partition that owns their resource")

@@ -27,7 +27,7 @@ def dispatch(
     from basepoint.networks.folder import read_folder, read_parameters
     from basepoint.networks.matpower import UNDATED, read_matpower
     from basepoint.networks.report import describe_run, write_run
-    from basepoint.networks.span import first_run, option_instant
+    from basepoint.networks.span import first_run
     from processors.dispatch.dispatcher import Dispatcher
     from processors.dispatch.run import run
     from schemas.market_time import INTERVAL, iso
@@ -39,7 +39,7 @@ def dispatch(
     else:
         case = read_matpower(network)
         market, warnings = case.market(), case.warnings
-        posts_at = option_instant("--start", start) if start else UNDATED
+        posts_at = options.instant("--start", start) if start else UNDATED
     for warning in warnings:
         say(f"warning: {warning}")
     for override in overrides:

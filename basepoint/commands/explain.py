@@ -28,7 +28,6 @@ def explain(
     """Show the working behind a resource's amounts at one time."""
     import json
 
-    from basepoint.networks.span import option_instant
     from basepoint.statements.asking import charge_named, source_of
     from basepoint.statements.lookup import Question, look_up
     from basepoint.statements.narration import as_fields, as_text
@@ -37,7 +36,7 @@ def explain(
     if line is not None and resource is None and at is None and charge is None:
         question = Question.of_line(line)
     elif line is None and resource is not None and at is not None:
-        question = Question(resource, option_instant("--at", at), None if charge is None else charge_named(charge))
+        question = Question(resource, options.instant("--at", at), None if charge is None else charge_named(charge))
     else:
         raise InputError("give --resource and --at, with or without --charge; or give --line alone")
     if revision and not question.charge:

@@ -31,9 +31,7 @@ def _open(ledger: str | None, out: str | None = None) -> "Ledger":
 
 
 def _end(until: str) -> int:
-    from basepoint.networks.span import option_instant
-
-    return option_instant("--until", until)
+    return options.instant("--until", until)
 
 
 def _present(ledger: "Ledger", invoices: "Invoices", participant: str | None, out: str | None) -> None:

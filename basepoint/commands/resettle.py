@@ -20,7 +20,6 @@ def resettle(
 ) -> None:
     """Settle a past span again from the input on Kafka, and post only the differences."""
     from basepoint import resettlement
-    from basepoint.networks.span import option_instant
     from basepoint.running import run
     from basepoint.statements.aligned import aligned
     from schemas.limits import MAX_NAME_LENGTH
@@ -28,7 +27,7 @@ def resettle(
 
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise InputError(f"a resettlement's name is 1 to {MAX_NAME_LENGTH} printable characters")
-    first, last = option_instant("--start", start), option_instant("--end", end)
+    first, last = options.instant("--start", start), options.instant("--end", end)
     if last <= first:
         raise InputError(f"--end {end} is not after --start {start}; the span does not include its end")
     found = run(resettlement.resettle(Broker(broker, prefix), name, first, last, dry_run=dry_run))

@@ -38,7 +38,6 @@ def statement(
     from collections import Counter
 
     from basepoint.lines_csv import whole_or_nothing
-    from basepoint.networks.span import option_instant
     from basepoint.statements.asking import charge_named, source_of
     from basepoint.statements.formats import writer_for
     from basepoint.statements.selection import Scope, select
@@ -47,8 +46,8 @@ def statement(
     from schemas.errors import InputError
 
     keys, write, origin = keys_named(by), writer_for(form, out), source_of(context, source, ledger)
-    since = None if start is None else option_instant("--start", start)
-    until = None if end is None else option_instant("--end", end)
+    since = None if start is None else options.instant("--start", start)
+    until = None if end is None else options.instant("--end", end)
     if since is not None and until is not None and until <= since:
         raise InputError(f"--end {end} is not after --start {start}; for one day, end at the day after it")
     refuse_unwritable(out)

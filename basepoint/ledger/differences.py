@@ -17,8 +17,8 @@ from basepoint.terminal import dollars
 from processors.settlement.lines import WITHDRAWN, Lines, start_and_charge, waiting_lines
 from processors.settlement.span import Hours, settle_span
 from schemas.lines import CHARGES, Charge, Waiting
-from schemas.market_time import ALWAYS, FOREVER, HOUR, hour_of, parse_instant
-from schemas.tables import Array, Table
+from schemas.market_time import HOUR, hour_of, parse_instant
+from schemas.tables import Table
 
 _CONTENT = ("amount_cents", "quantity", "price", "participant", "section", "missing", "parts")
 """With the end, what makes a revision in the book too."""
@@ -56,25 +56,16 @@ class Changes:
 
 
 def post_differences(
-    ledger: Ledger,
-    hours: Hours,
-    *,
-    run: str | None = None,
-    start: int = ALWAYS,
-    end: int = FOREVER,
-    warnings: Sequence[str] = (),
+    ledger: Ledger, hours: Hours, *, run: str | None = None, warnings: Sequence[str] = ()
 ) -> tuple[Settlement, Changes]:
-    """For the lines that start in [start, end), in one transaction. The settlement has the ledger's revision numbers.
-
-    `hours` may reach beyond the span, as it must for the limits and samples that carry into it.
-    """
+    """In one transaction. The settlement has the ledger's revision numbers."""
     scope, waiting = Scope(), list[Waiting]()
     with ledger.database.writing() as connection:
-        poster = _Poster(connection, run, start, end)
+        poster = _Poster(connection, run)
         for progress in settle_span(scope.watch(hours)):
             scope.note_waiting(progress.waiting)
-            waiting += waiting_lines(progress.waiting.take(poster.within(progress.waiting)))
-            poster.post([lines.take(poster.within(lines.table)) for lines in progress.lines])
+            waiting += waiting_lines(progress.waiting)
+            poster.post(progress.lines)
         poster.withdraw(scope)
     return Settlement(poster.tables, waiting, warnings), poster.changes
 
@@ -92,15 +83,11 @@ def _differs(fields: dict[str, Any], before: Entry) -> bool:
 
 
 class _Poster:
-    def __init__(self, connection: Connection, run: str | None, start: int, end: int) -> None:
-        self._connection, self._start, self._end = connection, start, end
+    def __init__(self, connection: Connection, run: str | None) -> None:
+        self._connection = connection
         self._named = {} if run is None else {"run": run}
         self.tables: list[Table] = []
         self.changes = Changes()
-
-    def within(self, table: Table) -> Array:
-        starts, _ = start_and_charge(table)
-        return (starts >= self._start) & (starts < self._end)
 
     def _entry(self, key: Key, fields: dict[str, Any], before: Entry | None) -> Entry:
         fields["revision"] = revision = before.revision + 1 if before else 1
@@ -132,7 +119,7 @@ class _Poster:
             settled[hour_of(int(table["time"][0]))].append(table)
         for hour in sorted(scope.hours):
             present = {key for table in settled[hour] for key in _keys(table)}
-            query = newest(*entry_columns, start=max(hour, self._start), end=min(hour + HOUR, self._end))
+            query = newest(*entry_columns, start=hour, end=hour + HOUR)
             entries = []
             for before in map(Entry._make, self._connection.execute(query).all()):
                 if (key := before[:3]) in present or before.resource not in scope.registered:

@@ -1,19 +1,10 @@
 """The times that a command covers: those that its options name, or else those of the folder's load."""
 
+from basepoint import options
 from basepoint.networks.folder import Folder
 from schemas.errors import InputError
 from schemas.limits import MAX_CASE_DAYS
-from schemas.market_time import DAY, HOUR, INTERVAL, SECOND, iso, parse_instant
-
-
-def option_instant(option: str, text: str) -> int:
-    try:
-        instant = parse_instant(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-    if instant % SECOND:
-        raise InputError(f"{option}: {text} is not a whole second")
-    return instant
+from schemas.market_time import DAY, HOUR, INTERVAL, iso
 
 
 def first_run(folder: Folder, start: str | None) -> int:
@@ -22,7 +13,7 @@ def first_run(folder: Folder, start: str | None) -> int:
         if covered is None:
             raise InputError("the folder has no load.csv to take a time from; give --start")
         return covered[0] // INTERVAL * INTERVAL
-    instant = option_instant("--start", start)
+    instant = options.instant("--start", start)
     if covered and not covered[0] // INTERVAL * INTERVAL <= instant <= covered[1]:
         raise InputError(f"--start {iso(instant)} is outside the load, from {iso(covered[0])} to {iso(covered[1])}")
     return instant
@@ -32,7 +23,7 @@ def span(folder: Folder, start: str | None, end: str | None) -> tuple[int, int]:
     """By default the load's last stamp ends the span, unless it lies within an hour, which is then completed."""
     first, covered = first_run(folder, start), folder.market.loads.span()
     if end:
-        last = option_instant("--end", end)
+        last = options.instant("--end", end)
     elif covered:
         last = -(-max(covered[1], first + 1) // HOUR) * HOUR
     else:

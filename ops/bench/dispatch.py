@@ -1,4 +1,4 @@
-"""Compares dispatch with PyPSA: its prices on the PGLib cases, and its speed. docs/dispatch.md has the method.
+"""Compares dispatch with PyPSA: its prices on the PGLib cases, and its speed. docs/performance.md has the method.
 
 Exit status 1: a price differs by a cent or more, or a run is under ten times as fast.
 """
@@ -12,8 +12,10 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
+import rig
 from dispatch_new_york import TARGETS_MW, make_folder, market, network
 
 from basepoint.networks.folder import read_folder
@@ -21,39 +23,34 @@ from basepoint.networks.matpower import read_matpower
 from processors.dispatch.dispatcher import Dispatcher, Metered
 from processors.dispatch.market import Market
 from processors.dispatch.network import ZONE_ORDER, Network
-from schemas.dispatch import Load, Requirement
+from processors.dispatch.run import Run
+from schemas.dispatch import Load, MarketMessage, Requirement
 from schemas.market_time import HOUR, INTERVAL, iso, parse_instant
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
-DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", ROOT.parent / "shared")) / "data"
-PEER = ROOT / ".venv-pypsa"
+DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", rig.ROOT.parent / "shared")) / "data"
 TARGET = 10
 REPEATS = 3
 START = parse_instant("2019-05-29T16:00")
 
-
-def install_peer():
-    pins, stamp = HERE / "dispatch-peers.txt", PEER / "installed"
-    if not stamp.exists() or stamp.read_bytes() != pins.read_bytes():
-        subprocess.run([sys.executable, "-m", "venv", PEER], check=True)
-        subprocess.run([PEER / "bin/python", "-m", "pip", "install", "--quiet", "--requirement", pins], check=True)
-        stamp.write_bytes(pins.read_bytes())
+Parts: TypeAlias = list[list[Any]]
+"""The arguments of a Network."""
+System: TypeAlias = tuple[Parts, list[MarketMessage]]
 
 
-def peer(job, source, scratch):
-    command = [PEER / "bin/python", HERE / "dispatch_pypsa.py", job, source, scratch / "peer.json"]
+def peer(job: str, source: Path, scratch: Path) -> Any:
+    python = rig.peer_python("pypsa", "dispatch-peers.txt")
+    command: list[Path | str] = [python, rig.HERE / "dispatch_pypsa.py", job, source, scratch / "peer.json"]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"PyPSA failed on {source.name}:\n{done.stderr[-2000:]}")
     return json.loads((scratch / "peer.json").read_text(encoding="utf-8"))
 
 
-def compare_prices(scratch):
+def compare_prices(scratch: Path) -> bool:
     print(f"{'LBMP against PyPSA':<30}{'buses':>7}{'a cent apart':>14}{'largest gap':>13}")
     agreed = True
     for case in sorted((DATA / "networks/pglib").glob("*.m"), key=lambda path: path.stat().st_size):
-        command = [sys.executable, "-m", "basepoint", "dispatch", case, "--out", scratch]
+        command: list[Path | str] = [sys.executable, "-m", "basepoint", "dispatch", case, "--out", scratch]
         subprocess.run(command, check=True, capture_output=True)
         with (scratch / "lbmp.csv").open(encoding="utf-8") as file:
             ours = {row["bus"]: float(row["lbmp"]) for row in csv.DictReader(file)}
@@ -65,23 +62,25 @@ def compare_prices(scratch):
     return agreed
 
 
-def new_york(scratch):
+def new_york(scratch: Path) -> System:
     model, load = DATA / "networks/new_york", DATA / "nyiso/days/20190529/20190529pal.csv"
     make_folder(model, load, scratch / "new_york")
     forecasts = read_folder(scratch / "new_york").market.loads.forecasts.values()
     loads = [row for rows in forecasts for row in rows.values() if START - HOUR <= row.time <= START + 2 * HOUR]
-    parts = {name: [] for name in ("Bus", "Branch", "InterfaceBranch", "ContingencyBranch", "DcLine")}
+    parts: dict[str, list[Any]] = {
+        name: [] for name in ("Bus", "Branch", "InterfaceBranch", "ContingencyBranch", "DcLine")
+    }
     for row in network(model):
         parts[type(row).__name__].append(row)
     return list(parts.values()), [*market(model, load), *loads]
 
 
-def poland():
+def poland() -> System:
     """The case has no zones, rates or services. Its buses are cut into eleven zones, and every unit may regulate."""
     case = read_matpower(DATA / "networks/pglib/pglib_opf_case2383wp_k.m")
     count = len(case.buses)
     buses = [bus.model_copy(update={"zone": ZONE_ORDER[n * 11 // count]}) for n, bus in enumerate(case.buses)]
-    messages = list(case.offers)
+    messages: list[MarketMessage] = list(case.offers)
     for n, unit in enumerate(case.units):
         rate = max(unit.uol_mw, 1) * 0.02
         services = {"response_rate": rate, "regulation_rate": rate, "regulation_mw": unit.uol_mw / 10}
@@ -98,10 +97,11 @@ def poland():
     return [buses, case.branches, [], [], case.dc_lines], messages
 
 
-def our_seconds(parts, messages):
+def our_seconds(parts: Parts, messages: list[MarketMessage]) -> tuple[float, Run]:
     """From messages in memory to prices. Only the units' state is kept from the run before: no factors or limits."""
     before = Dispatcher(Market(Network(*parts), messages))
     output = before.dispatch(START - INTERVAL).run.schedules.energy[0]
+    assert before.memory
     metered = Metered(output, np.zeros(len(output)), np.full(len(output), np.nan))
     seconds = []
     for _ in range(REPEATS):
@@ -115,7 +115,7 @@ def our_seconds(parts, messages):
     return min(seconds), posting.run
 
 
-def energy_only(parts, run):
+def energy_only(parts: Parts, run: Run) -> dict[str, Any]:
     """The same buses, branches, units and five loads, without losses, interfaces, ramps or services."""
     case, fleet = run.case, run.case.fleet
     low = np.where(fleet.online[0], run.limits.floor_mw[0], 0)
@@ -136,7 +136,7 @@ def energy_only(parts, run):
     }
 
 
-def compare_speed(scratch):
+def compare_speed(scratch: Path) -> bool:
     print(f"\n{f'Seconds, best of {REPEATS}':<30}{'Basepoint':>10}{'PyPSA':>11}{'ratio':>13}")
     fast = True
     for name, (parts, messages) in {"New York, 57 buses": new_york(scratch), "Poland, 2,383 buses": poland()}.items():
@@ -148,11 +148,10 @@ def compare_speed(scratch):
     return fast
 
 
-def main():
+def main() -> int:
     if not (DATA / "networks").is_dir():
         print(f"Skipped: dispatch's benchmark needs public data in {DATA}; set BASEPOINT_TEST_DATA")
         return 0
-    install_peer()
     with tempfile.TemporaryDirectory() as scratch:
         agreed, fast = compare_prices(Path(scratch)), compare_speed(Path(scratch))
     print(f"\nPrices {'agree' if agreed else 'DIFFER'}. The target of {TARGET} times is {'met' if fast else 'MISSED'}.")

@@ -8,15 +8,17 @@ The model has no commitment, regulation bids, forecasts or reserve targets. Thos
 import csv
 import shutil
 import sys
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from basepoint.networks.write import write_folder
 from schemas import dispatch
 from schemas.market import ZONES
 from schemas.market_time import HOUR, instant_of, iso
-from schemas.messages import Bid
+from schemas.messages import Bid, Message
 
 TARGETS_MW = {
     "nyca": {"regulation": 200, "spin": 655, "10min": 1310, "30min": 2620},
@@ -29,12 +31,12 @@ FORECAST_SHARE = {"WT": 0.35, "PV": 0.2}
 NO_LIMIT_MW = 9999
 
 
-def rows(path):
+def rows(path: Path) -> list[dict[str, str]]:
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
-def network(model):
+def network(model: Path) -> Iterator[Message]:
     for bus in rows(model / "bus_prop.csv"):
         inside = bus["BUS_ZONE"] in ZONES  # the neighbours' load is served by generators that the model leaves out
         yield dispatch.Bus(
@@ -69,26 +71,27 @@ def network(model):
         )
 
 
-def unit(generator, cost):
+def unit(generator: dict[str, str], cost: dict[str, str]) -> dispatch.Unit:
     kind, uol_mw, rate = generator["UNIT_TYPE"], float(generator["PMAX"]), float(generator["RAMP_AGC"])
-    fields = {"lol_mw": float(generator["PMIN"]), "response_rate": rate}
+    fields: dict[str, Any] = {"lol_mw": float(generator["PMIN"]), "response_rate": rate}
     if kind in ("HY", "CC"):
         fields |= {"regulation_rate": rate, "regulation_mw": uol_mw / 10}
         fields |= {"regulation_capacity_bid": 5 if kind == "HY" else 8, "regulation_movement_bid": 0.15}
-    fields |= {
+    by_kind: dict[str, dict[str, Any]] = {
         "CT": {"traits": "fixed_block", "start_minutes": 10, "start_up_cost": float(cost["STARTUP"])},
         "NU": {"bid_mode": "fixed"},
         "WT": {"traits": "wind"},
         "PV": {"traits": "solar"},
         "Import": {"kind": "import"},
-    }.get(kind, {})
+    }
+    fields |= by_kind.get(kind, {})
     name, bus = generator["GEN_NAME"], generator["GEN_BUS"]
     return dispatch.Unit(resource=name, participant=kind, bus=bus, uol_mw=uol_mw, **fields)
 
 
-def market(model, load):
+def market(model: Path, load: Path) -> Iterator[dispatch.MarketMessage]:
     """Steam and combined-cycle units run all day, the cheapest first, until they cover half the peak."""
-    stamps = Counter()
+    stamps = defaultdict[tuple[str, str], float](float)
     for row in rows(load):
         stamps[row["Time Stamp"], row["Time Zone"]] += float(row["Load"] or 0)
     start = iso(instant_of(datetime.strptime(min(stamps)[0], "%m/%d/%Y %H:%M:%S")) // HOUR * HOUR)
@@ -111,7 +114,7 @@ def market(model, load):
             yield dispatch.Requirement(hour_start=start, product=product, region=region, mw=mw)
 
 
-def make_folder(model, load, out):
+def make_folder(model: Path, load: Path, out: Path) -> None:
     write_folder(out, [*network(model), *market(model, load)])
     shutil.copyfile(load, out / "load.csv")
 

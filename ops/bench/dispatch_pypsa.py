@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,12 @@ import pypsa
 UNLIMITED_MW = 1e6
 
 
-def read_case(path):
+def read_case(path: Path) -> dict[str, Any]:
     """For the PGLib cases: linear costs, on a base of 100 MVA."""
     text = re.sub("%.*", "", path.read_text(encoding="utf-8"))
 
-    def table(name):
-        body = re.search(rf"mpc\.{name} = \[(.*?)\]", text, re.DOTALL)[1]
+    def table(name: str) -> Any:
+        body = re.findall(rf"mpc\.{name} = \[(.*?)\]", text, re.DOTALL)[0]
         return np.array([row.split() for row in body.split(";") if row.strip()], float)
 
     bus, gen, branch, cost = map(table, ("bus", "gen", "branch", "gencost"))
@@ -47,12 +48,12 @@ def read_case(path):
     }
 
 
-def add_ranges(network, component, rows, **columns):
+def add_ranges(network: pypsa.Network, component: str, rows: pd.DataFrame, **columns: pd.Series) -> None:
     size = np.maximum(rows[["low", "high"]].abs().max(axis=1), 1)
     network.add(component, rows.index, p_nom=size, p_min_pu=rows.low / size, p_max_pu=rows.high / size, **columns)
 
 
-def solve(system):
+def solve(system: dict[str, Any]) -> pypsa.Network:
     network = pypsa.Network()
     network.set_snapshots(range(len(system["load"])))
     buses = pd.Index(system["buses"])
@@ -76,7 +77,7 @@ def solve(system):
     return network
 
 
-def main(job, source, out):
+def main(job: str, source: Path, out: Path) -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     if job == "prices":

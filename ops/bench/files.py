@@ -38,6 +38,6 @@ def ten_days(folder: Path, rounds: int) -> None:
     rig.ratio_row(
         "Ten days against one: time", [u.seconds for u in ten], [u.seconds for u in one], ".1f", " s", high=11
     )
-    peaks = ([usage.peak_bytes / 1e6 for usage in side] for side in (ten, one))
-    rig.ratio_row("Ten days against one: memory", *peaks, ",.0f", " MB", high=1.5)
+    more, less = ([usage.peak_bytes / 1e6 for usage in side] for side in (ten, one))
+    rig.ratio_row("Ten days against one: memory", more, less, ",.0f", " MB", high=1.5)
     shutil.rmtree(_case(folder, 10))

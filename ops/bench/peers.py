@@ -83,7 +83,12 @@ def faust_table(broker: str, prefix: str, count: int) -> None:
     import faust
 
     asyncio.set_event_loop(asyncio.new_event_loop())
-    settings = {"store": "memory://", "topic_partitions": 4, "web_enabled": False, "datadir": tempfile.mkdtemp()}
+    settings: dict[str, Any] = {
+        "store": "memory://",
+        "topic_partitions": 4,
+        "web_enabled": False,
+        "datadir": tempfile.mkdtemp(),
+    }
     app = faust.App(f"{prefix}faust-{uuid.uuid4().hex[:6]}", broker=f"kafka://{broker}", **settings)
     telemetry = app.topic(prefix + "telemetry", key_type=str, value_serializer="json")
     out, sums, window = app.topic(prefix + "peer-lines"), app.Table("sums", partitions=4), Window(count)
@@ -126,7 +131,7 @@ if __name__ == "__main__":
     name, address, topics, *numbers = sys.argv[1:]
     # The collector's setting is the worker's own.
     gc.set_threshold(200_000)
-    arguments = (address, topics, *map(int, numbers))
+    arguments: tuple[Any, ...] = (address, topics, *map(int, numbers))
     if name == "bare":
         asyncio.run(bare(*arguments))
     else:

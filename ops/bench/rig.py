@@ -1,4 +1,4 @@
-"""What the settlement benchmarks stand on: a broker, timed processes, and a table of results."""
+"""What the benchmarks stand on: a broker, peers, timed processes, and a table of results."""
 
 import asyncio
 import os
@@ -25,7 +25,7 @@ PARTITIONS = DEFAULT_PARTITIONS
 
 @contextmanager
 def kafka(folder: Path, port: int) -> Iterator[str]:
-    command = [sys.executable, ROOT / "ops/kafka/broker.py", f"--port={port}", f"--data={folder}"]
+    command = [sys.executable, str(ROOT / "ops/kafka/broker.py"), f"--port={port}", f"--data={folder}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as launcher:
         try:
             if not launcher.stdout or not launcher.stdout.readline():
@@ -33,6 +33,17 @@ def kafka(folder: Path, port: int) -> Iterator[str]:
             yield f"127.0.0.1:{port}"
         finally:
             launcher.terminate()
+
+
+def peer_python(name: str, pins_file: str) -> Path:
+    """Each peer has an environment of its own."""
+    pins, environment = HERE / pins_file, ROOT / f".venv-{name}"
+    installed = environment / pins_file
+    if not installed.exists() or installed.read_bytes() != pins.read_bytes():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+        subprocess.run([environment / "bin/pip", "install", "--quiet", "--requirement", pins], check=True)
+        installed.write_bytes(pins.read_bytes())
+    return environment / "bin/python"
 
 
 def fresh(address: str) -> Broker:

@@ -5,7 +5,7 @@ import asyncio
 import gc
 import logging
 import tempfile
-from contextlib import nullcontext
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 
 import endurance
@@ -32,17 +32,17 @@ def main() -> None:
         for row, on_files in (("day", files.one_day), ("days", files.ten_days)):
             if row in options.only:
                 on_files(folder, rounds)
-        on_kafka = {
+        on_kafka: dict[str, Callable[[str], Coroutine[None, None, None]]] = {
             "samples": lambda address: throughput.single_samples(address, rounds),
             "frames": lambda address: throughput.frames(address, rounds),
             "latency": lambda address: latency.latency(address, 1, options.speed, 250),
             "latency10": lambda address: latency.latency(address, 10, options.speed, 1000),
             "week": lambda address: endurance.week(address, rounds),
         }
-        chosen = [run for row, run in on_kafka.items() if row in options.only]
-        with rig.kafka(folder / "kafka", options.port) if chosen else nullcontext() as address:
-            for run in chosen:
-                asyncio.run(run(address))
+        if chosen := [run for row, run in on_kafka.items() if row in options.only]:
+            with rig.kafka(folder / "kafka", options.port) as address:
+                for run in chosen:
+                    asyncio.run(run(address))
 
 
 if __name__ == "__main__":

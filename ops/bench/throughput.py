@@ -16,17 +16,6 @@ from streams.progress import wait_for_workers
 from streams.reading import end_offsets, read_topic
 
 SAMPLE_HOURS, FRAME_HOURS = 6, 24
-QUIX = rig.ROOT / ".venv-quix"
-
-
-def _quix_python() -> Path:
-    pins = rig.HERE / "stream-peers.txt"
-    installed = QUIX / pins.name
-    if not installed.exists() or installed.read_text() != pins.read_text():
-        subprocess.run([sys.executable, "-m", "venv", QUIX], check=True)
-        subprocess.run([QUIX / "bin/pip", "install", "--quiet", "--requirement", pins], check=True)
-        installed.write_text(pins.read_text())
-    return QUIX / "bin/python"
 
 
 def _peer(name: str, broker: Broker, *numbers: int, python: Path | str = sys.executable) -> float:
@@ -58,7 +47,7 @@ async def _prepare(address: str, hours: int, *, frames: bool) -> tuple[Broker, i
 
 
 async def single_samples(address: str, rounds: int) -> None:
-    quix = _quix_python()
+    quix = rig.peer_python("quix", "stream-peers.txt")
     broker, count = await _prepare(address, SAMPLE_HOURS, frames=False)
     ends = await end_offsets(broker, [TopicPartition(broker.topic("telemetry"), n) for n in range(rig.PARTITIONS)])
     ours, bare, faust, quixes = [], [], [], []

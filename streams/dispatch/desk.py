@@ -2,12 +2,10 @@
 
 import logging
 import time
-from base64 import b64encode
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from statistics import median_low
-from typing import Literal
 
 from aiokafka import ConsumerRecord
 from pydantic import ValidationError
@@ -21,11 +19,12 @@ from schemas import dispatch_topics, limits
 from schemas.dispatch import MarketMessage, Unit
 from schemas.dispatch_topics import RUNS, Constraint, RunReport, TimePoint
 from schemas.errors import InputError
-from schemas.lines import Reject
-from schemas.market_time import ALWAYS, DAY, HOUR, INTERVAL, SECOND, eastern, iso
+from schemas.lines import Reason
+from schemas.market_time import ALWAYS, DAY, HOUR, INTERVAL, SECOND, iso
 from schemas.messages import Bid, ParameterValue, Samples, describe
 from schemas.tables import BASE_POINTS, Table
 from streams.broker import REJECTS
+from streams.decode import reject
 from streams.dispatch.checkpoint import Checkpoint, Interval, SavedTable, restored_memory, saved_memory
 from streams.dispatch.clock import TelemetryClock
 from streams.dispatch.metrics import Metrics
@@ -214,17 +213,5 @@ class Desk:
         )
 
 
-def _rejected(record: ConsumerRecord, reason: Literal["not_json", "invalid", "too_large"], detail: str) -> Message:
-    value = record.value or b""
-    reject = Reject(
-        topic=record.topic,
-        partition=record.partition,
-        offset=record.offset,
-        time=eastern(record.timestamp),
-        reason=reason,
-        detail=detail[:1000],
-        key_base64=record.key and b64encode(record.key[:1024]).decode(),
-        value_base64=b64encode(value[: limits.MAX_MESSAGE_BYTES]).decode(),
-        truncated=reason == "too_large" or len(record.key or b"") > 1024,
-    )
-    return Message(REJECTS, None, reject.model_dump_json().encode())
+def _rejected(record: ConsumerRecord, reason: Reason, detail: str) -> Message:
+    return Message(REJECTS, None, reject(record, reason, detail).model_dump_json().encode())

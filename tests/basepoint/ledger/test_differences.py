@@ -3,7 +3,7 @@ import pytest
 from basepoint import Ledger, settle
 from basepoint.files.write import write_case
 from basepoint.ledger.differences import post_differences
-from schemas.market_time import HOUR, instant_of
+from schemas.market_time import instant_of
 from schemas.tables import by_hour
 from tests.support.cases import read_rows
 from tests.support.ledger import command
@@ -112,12 +112,6 @@ def test_one_last_sample_on_the_hour_does_not_withdraw_that_hour(on_file):
     post(on_file, market(hours=(0, 3600)))
     post(on_file, market().telemetry(22, start=3600, step=6))
     assert all(each.amount_cents for each in on_file.latest() if each.start.minute or each.charge == "da_energy")
-
-
-def test_a_span_limits_both_revisions_and_withdrawals(on_file):
-    post(on_file, market(hours=(0, 3600)))
-    assert post(on_file, market(mw=34, hours=(0, 3600)), start=TEN + HOUR, end=TEN + HOUR + 600_000) == [4000] * 2
-    assert post(on_file, market(mw=10, hours=(0, 3600)), end=TEN + 900_000) == [-4000] * 3
 
 
 def test_a_run_that_fails_part_way_posts_nothing(ledger):
