@@ -75,7 +75,8 @@ class Window:
         if not opened and now - self._first > WARM_UP_SECONDS:
             self._opened = (self._seen, now)
         elif opened and (now - opened > WINDOW_SECONDS or self._seen + 100 > self._count):
-            print((self._seen - seen) / (now - opened), file=sys.__stdout__, flush=True)
+            # On a line of its own, after Faust's spinner.
+            print(f"\n{(self._seen - seen) / (now - opened)}", file=sys.__stdout__, flush=True)
             os._exit(0)
 
 

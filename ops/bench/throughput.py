@@ -20,7 +20,7 @@ SAMPLE_HOURS, FRAME_HOURS = 6, 24
 
 def _peer(name: str, broker: Broker, *numbers: int, python: Path | str = sys.executable) -> float:
     command = [python, rig.HERE / "peers.py", name, broker.address, broker.prefix, *map(str, numbers)]
-    return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=600).stdout)
+    return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=600).stdout.splitlines()[-1])
 
 
 async def _ours(broker: Broker) -> tuple[float, int]:

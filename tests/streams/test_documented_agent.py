@@ -26,7 +26,7 @@ def test_the_faust_agent_in_the_docs_sees_committed_lines_only(broker, tmp_path)
     (tmp_path / "watch.py").write_text(code.replace('"watch"', f'"{broker.prefix}watch"'))
     send(broker, Market().resource().hour_of_prices().base_point(110).telemetry(100).messages())
     asyncio.run(abort_a_line(broker))
-    command, output = [sys.executable, "-m", "faust", "-A", "watch", "worker", "-l", "warning"], tmp_path / "output"
+    command, output = [sys.executable, "-m", "faust", "-A", "watch", "worker", "-l", "warn"], tmp_path / "output"
     with WorkerProcess(broker), output.open("w") as file:
         agent = subprocess.Popen(command, cwd=tmp_path, stdout=file, stderr=file)
         try:
