@@ -8,6 +8,7 @@ import numpy as np
 
 from basepoint.files.case import read_case
 from basepoint.lines_csv import write_lines
+from processors.settlement.line_json import line_json
 from processors.settlement.lines import LINES, Lines, start_and_charge, waiting_lines
 from processors.settlement.rows import Rows
 from processors.settlement.span import settle_span
@@ -51,7 +52,7 @@ class Settlement:
     def lines(self) -> Iterator[Line]:
         """Every line with its working, hour by hour."""
         for lines in self._worked:
-            yield from map(Line.model_validate, lines.fields())
+            yield from map(Line.model_validate_json, line_json(lines))
 
     def write_csv(self, path: str | PathLike[str]) -> None:
         write_lines(self.table, Path(path))

@@ -2,10 +2,9 @@
 
 import time
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ from pydantic import TypeAdapter, ValidationError
 from schemas import limits, messages
 from schemas.fields import Name
 from schemas.lines import Reason, Reject
-from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, eastern, iso, parse_instant
+from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, eastern, iso
 from schemas.tables import Array, Table, concatenate
-from schemas.topics import Topic, samples_table
+from schemas.topics import Topic
+from streams import columnar
 from streams.publish import Record, owner
 
 SENT_HEADER = "basepoint-sent"
@@ -60,21 +60,16 @@ class Decoder:
     def decode(self, topic: Topic, records: Sequence[ConsumerRecord], into: Decoded) -> None:
         sent = self._sent(topic, records)
         latest = int(time.time() * SECOND) + MOST_DAYS_AHEAD * DAY
-        if topic.model is not messages.Samples:
+        if topic not in columnar.TOPICS:
             into.tables += self._one_by_one(topic, records, sent, latest, into)
-        elif (whole := self._plain_samples(topic, records, sent, latest, into)) is not None:
+        elif (whole := self._by_column(topic, records, sent, latest, into)) is not None:
             into.tables.append(whole)
         else:
             parts = []
             for at in range(0, len(records), _RETRY_IN_CHUNKS_OF):
-                chunk = (
-                    topic,
-                    records[at : at + _RETRY_IN_CHUNKS_OF],
-                    sent[at : at + _RETRY_IN_CHUNKS_OF],
-                    latest,
-                    into,
-                )
-                parts += self._one_by_one(*chunk) if (plain := self._plain_samples(*chunk)) is None else [plain]
+                rows = slice(at, at + _RETRY_IN_CHUNKS_OF)
+                chunk = topic, records[rows], sent[rows], latest, into
+                parts += self._one_by_one(*chunk) if (plain := self._by_column(*chunk)) is None else [plain]
             into.tables += [concatenate(parts)] if parts else []
 
     def _sent(self, topic: Topic, records: Sequence[ConsumerRecord]) -> Array:
@@ -82,7 +77,7 @@ class Decoder:
 
         A message that was passed on keeps its first stamp, so it cannot undo a correction that overtook it.
         """
-        stamps = np.fromiter(map(attrgetter("timestamp"), records), np.int64, len(records))
+        stamps = np.array([record.timestamp for record in records], np.int64)
         sent = np.maximum.accumulate(np.maximum(stamps, self.newest_sent.get(topic.name, 0)))
         self.newest_sent[topic.name] = int(sent[-1])
         if any(map(attrgetter("headers"), records)):
@@ -92,44 +87,22 @@ class Decoder:
                     sent[row] = min(int(first), sent[row])
         return sent
 
-    def _plain_samples(
+    def _by_column(
         self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, latest: int, into: Decoded
     ) -> Table | None:
-        """The fast path, which checks whole columns. None: some record must be left to the model to judge."""
-        values = list(map(attrgetter("value"), records))
-        try:
-            if max(map(len, values)) > limits.MAX_MESSAGE_BYTES:
-                return None
-            documents = list(map(orjson.loads, values))
-            names, stamps, steps, frames = (
-                list(map(itemgetter(name), documents)) for name in ("resource", "start", "step_seconds", "mw")
-            )
-            if set(map(len, documents)) != {4} or set(map(type, frames)) != {list} or not self._all_own(set(names)):
-                return None
-            samples = list(chain.from_iterable(frames))
-            if not {*map(type, samples), *map(type, steps)} <= {float, int}:
-                return None
-            starts = list(map(parse_instant, stamps))
-        except (ValueError, TypeError, KeyError):
+        """The fast path. None: some record must be left to the model to judge."""
+        values = [record.value for record in records]
+        if None in values or max(map(len, values)) > limits.MAX_MESSAGE_BYTES:
             return None
-        counts = np.fromiter(map(len, frames), np.int64, len(frames))
-        mw, step_seconds = np.fromiter(samples, np.float64, len(samples)), np.array(steps, np.float64)
-        fits = (
-            (counts >= 1)
-            & (counts <= limits.MAX_SAMPLES_IN_MESSAGE)
-            & (step_seconds >= limits.MIN_SAMPLE_SECONDS)
-            & (step_seconds <= limits.MAX_SAMPLE_SECONDS)
-        )
-        if not fits.all() or (step_seconds * counts).max() > limits.MAX_MESSAGE_SPAN_SECONDS:
+        read = columnar.read(topic, values, sent)
+        if read is None or read.stamps.max() > latest or not self._all_own(read.resources):
             return None
-        if np.abs(mw).max() > limits.MAX_MW or max(starts) > latest:
-            return None
-        into.times.setdefault(topic.name, []).extend(starts)
-        return samples_table(topic.layouts[None], names, starts, step_seconds, counts, mw, sent)
+        into.times.setdefault(topic.name, []).extend(_needed_from(topic, read.stamps).tolist())
+        return read.table
 
-    def _all_own(self, names: set[Any]) -> bool:
-        for name in names - self._own_names:
-            if _NAME.validate_python(name) != name or owner(name.encode(), self._partitions) != self._partition:
+    def _all_own(self, names: Iterable[str]) -> bool:
+        for name in set(names) - self._own_names:
+            if not _is_name(name) or owner(name.encode(), self._partitions) != self._partition:
                 return False
             self._own_names.add(name)
         return True
@@ -176,7 +149,18 @@ def _read(topic: Topic, value: bytes, latest: int) -> tuple[Any, int]:
     stamp = getattr(message, "start" if topic.time_field == "end" else topic.time_field)
     if stamp > latest:
         raise _UnusableError("far_future", f"it is dated {iso(stamp)}, more than {MOST_DAYS_AHEAD} days ahead")
-    return message, stamp - INTERVAL if topic.model is messages.BasePoint else stamp
+    return message, _needed_from(topic, stamp)
+
+
+def _needed_from(topic: Topic, stamps: Any) -> Any:
+    return stamps - INTERVAL if topic.model is messages.BasePoint else stamps
+
+
+def _is_name(text: str) -> bool:
+    try:
+        return _NAME.validate_python(text) == text
+    except ValidationError:
+        return False
 
 
 def reject(record: ConsumerRecord, reason: Reason, detail: str) -> Reject:

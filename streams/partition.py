@@ -8,11 +8,11 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-import orjson
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from processors.settlement.book import Book
+from processors.settlement.line_json import line_json
 from processors.settlement.lines import Lines
 from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
@@ -33,8 +33,8 @@ log = logging.getLogger(__name__)
 
 
 def line_records(lines: Lines, run: str | None = None) -> list[Record]:
-    messages = lines.fields() if run is None else [fields | {"run": run} for fields in lines.fields()]
-    return [(fields["resource"].encode(), orjson.dumps(fields), []) for fields in messages]
+    keys = map(str.encode, lines.table.texts("resource"))
+    return [(key, value, []) for key, value in zip(keys, line_json(lines, run), strict=True)]
 
 
 @asynccontextmanager

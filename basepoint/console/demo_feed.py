@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import orjson
 
 from basepoint.console.day import Brief
 from basepoint.console.floor import Floor
 from basepoint.console.history import scratch_ledger
 from basepoint.console.server import application, serving
 from basepoint.simulator.demo import START
+from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
 from schemas.lines import Line
 from schemas.market_time import HOUR, INTERVAL, MINUTE, SECOND
@@ -42,7 +44,7 @@ class EmbeddedFeed:
     async def send(self, messages: Iterable[Message]) -> None:
         floor, book = self._floor, self._embedded.book
         step = await self._embedded.send(messages)
-        issued = [fields for lines in step.lines for fields in lines.fields()]
+        issued = [orjson.loads(text) for lines in step.lines for text in line_json(lines)]
         await asyncio.to_thread(floor.history.ledger.post, map(Line.model_validate, issued))
         telemetry = (int(table["time"].max()) for table in step.decoded.tables if table.layout is TELEMETRY)
         self._newest_telemetry = max([self._newest_telemetry, *telemetry])

@@ -14,6 +14,7 @@ from basepoint.ledger.scope import Scope
 from basepoint.ledger.store import Ledger, newest
 from basepoint.settlement import Settlement
 from basepoint.terminal import dollars
+from processors.settlement.line_json import line_json
 from processors.settlement.lines import WITHDRAWN, Lines, start_and_charge, waiting_lines
 from processors.settlement.span import Hours, settle_span
 from schemas.lines import CHARGES, Charge, Waiting
@@ -102,7 +103,7 @@ class _Poster:
         entries = []
         for lines, keys in keyed:
             numbers = []
-            for key, fields in zip(keys, lines.fields(), strict=True):
+            for key, fields in zip(keys, map(orjson.loads, line_json(lines)), strict=True):
                 if (entry := last.get(key)) and not _differs(fields, entry):
                     self.changes.unchanged += 1
                 else:

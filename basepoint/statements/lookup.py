@@ -10,6 +10,7 @@ import numpy as np
 from basepoint.files.case import read_case
 from basepoint.statements.asking import charge_named
 from processors.settlement import market
+from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
 from processors.settlement.rows import Rows
 from processors.settlement.rule import Period
@@ -117,7 +118,7 @@ def from_case(folder: Path, question: Question) -> Answer:
             waiting += waiting_lines(progress.waiting.take(hour_of(progress.waiting["time"]) == hour))
             for issued in progress.lines:
                 if hour <= issued.table["time"][0] < hour + HOUR:
-                    lines += filter(question.fits, map(Line.model_validate, issued.fields()))
+                    lines += filter(question.fits, map(Line.model_validate_json, line_json(issued)))
     if question.resource not in excerpt.registered:
         raise InputError(f"{folder}: {unknown('resource', question.resource, excerpt.registered)}")
 

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from processors.settlement.book import Book
+from processors.settlement.line_json import line_json
 from schemas.market_time import FOREVER
 from schemas.tables import concatenate
 from schemas.topics import TOPICS
@@ -116,7 +117,7 @@ def test_any_message_is_either_rejected_or_settled(good, data):
         market = Market().resource().price().base_point(110, regulation_mw=5).telemetry(108).agc(120)
         book.add([*market.ancillary(regulation_capacity=9, regulation_movement=1).take(), *decoded.tables])
         for lines in book.settle():
-            assert b"null" not in orjson.dumps([line | {"participant": ""} for line in lines.fields()])
+            assert b"null" not in orjson.dumps([orjson.loads(text) | {"participant": ""} for text in line_json(lines)])
 
 
 @given(
@@ -124,4 +125,19 @@ def test_any_message_is_either_rejected_or_settled(good, data):
 )
 def test_the_fast_path_reads_what_the_model_reads(mw, step):
     plain = SAMPLE | {"mw": mw, "step_seconds": step}
-    assert rows(decode("telemetry", plain).tables) == rows(decode("telemetry", plain | {"schema_version": 1}).tables)
+    aliased = {"resource": "G", "time": at(0), "seconds": step, "mw": mw}
+    assert rows(decode("telemetry", plain).tables) == rows(decode("telemetry", aliased).tables)
+
+
+@given(
+    st.sampled_from([entry for entry in GOOD if entry[0] in ("base-points", "day-ahead", "meter")]),
+    st.data(),
+)
+def test_columns_are_judged_as_single_messages_are(good, data):
+    topic, fields = good
+    names = st.sampled_from([*TOPICS[topic].model.model_fields, "misspelt"])
+    changed = fields | data.draw(st.dictionaries(names, JSON | st.sampled_from([" G ", "fixed", 1, 0.5]), max_size=1))
+    # A message that is not JSON leaves its neighbours to the model.
+    by_column, singly = decode(topic, fields, changed), decode(topic, fields, changed, b"?")
+    assert (rows(by_column.tables), by_column.times) == (rows(singly.tables), singly.times)
+    assert [each.detail for each in by_column.rejects] == [each.detail for each in singly.rejects[:-1]]

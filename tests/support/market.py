@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import orjson
 
+from processors.settlement.line_json import line_json
 from processors.settlement.span import settle_span
 from schemas.lines import Line
 from schemas.tables import by_hour
@@ -86,7 +87,7 @@ class Market:
 
 
 def keyed(issued):
-    lines = (Line.model_validate(fields) for lines in issued for fields in lines.fields())
+    lines = (Line.model_validate_json(text) for lines in issued for text in line_json(lines))
     return {(line.resource, line.charge.value, int((line.start - START).total_seconds())): line for line in lines}
 
 

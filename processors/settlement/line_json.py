@@ -1,0 +1,92 @@
+"""Lines as messages: the JSON of `schemas.lines.Line`."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import orjson
+
+from processors.settlement.grid import Missing
+from processors.settlement.json_columns import Column, decoded, numbers, objects
+from processors.settlement.lines import WITHDRAWN, Lines, Working, start_and_charge
+from processors.settlement.rules import RULES
+from schemas.lines import CHARGES, line_id
+from schemas.market_time import iso
+from schemas.tables import Array, Table
+
+_CHARGE_NAMES = [charge.value for charge in CHARGES]
+_UNKNOWN = re.compile(rb'"\w+":null,|,"\w+":null')
+
+
+def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
+    """`run` names a resettlement."""
+    table, working = lines.table, lines.working
+    if not len(table):
+        return []
+    starts, charges = start_and_charge(table)
+    ids = map(line_id, table.texts("resource"), map(_CHARGE_NAMES.__getitem__, charges.tolist()), starts.tolist())
+    fields: dict[str, Column | bytes] = {
+        "schema_version": b"1",
+        "id": list(map(orjson.dumps, ids)),
+        "resource": decoded(table["resource"], table.names.__getitem__),
+        "participant": decoded(table["participant"], table.names.__getitem__),
+        "charge": decoded(charges, _CHARGE_NAMES.__getitem__),
+        "start": decoded(starts, iso),
+        "end": decoded(table["end"], iso),
+        "quantity": numbers(table["quantity"]),
+        "unit": decoded(charges, lambda charge: RULES[CHARGES[charge]].unit),
+        "price": numbers(table["price"]),
+        "amount_cents": numbers(table["amount_cents"]),
+        "status": decoded(table["missing"], lambda missing: "estimated" if missing else "complete"),
+        "revision": numbers(table["revision"]),
+        "section": decoded(table["section"], table.names.__getitem__),
+        "branch": orjson.dumps(working.branch.reason if working else WITHDRAWN),
+        "missing": decoded(table["missing"], _missing_names),
+        "working": orjson.dumps(working.branch.working if working else ()),
+        "determinants": _determinants(working) if working else b"{}",
+    }
+    if working and working.branch.lbmp:
+        fields["parts"] = _parts(table)
+    if run is not None:
+        fields["run"] = orjson.dumps(run)
+    return objects(fields, _details(working) if working else ())
+
+
+@cache
+def _missing_names(bits: int) -> list[str]:
+    return [str(flag.name).lower() for flag in Missing(bits)]
+
+
+def _figures(values: Array) -> Column:
+    """Nine decimals drop the noise of float arithmetic, and nothing that could move a cent."""
+    return numbers(np.round(values, 9) + 0.0)
+
+
+def _determinants(working: Working) -> Column:
+    """Those that are not known are left out."""
+    unknown = {name: np.isnan(values) for name, values in working.determinants.items()}
+    known = [name for name in unknown if not unknown[name].all()]
+    column = objects({name: _figures(working.determinants[name]) for name in known})
+    for row in np.flatnonzero(np.any([unknown[name] for name in known], axis=0)).tolist():
+        column[row] = _UNKNOWN.sub(b"", column[row])
+    return column
+
+
+def _parts(table: Table) -> Column:
+    parts = {name: table[name] for name in ("losses_cents", "congestion_cents")}
+    parts = {"energy_cents": table["amount_cents"] - sum(parts.values())} | parts
+    return objects({name: numbers(cents) for name, cents in parts.items()})
+
+
+def _details(working: Working) -> Iterator[Column]:
+    """For each kind of record behind these lines, the field that lists a line's own."""
+    for field, (cells, columns) in working.details.items():
+        kept = np.flatnonzero(np.isin(cells, working.cells))
+        kept = kept[np.argsort(cells[kept], kind="stable")]
+        records = objects(
+            {name: decoded(v[kept], iso) if name == "time" else _figures(v[kept]) for name, v in columns.items()}
+        )
+        firsts, ends = (cells[kept].searchsorted(working.cells, side).tolist() for side in ("left", "right"))
+        listing = b",%b:[%%b]" % orjson.dumps(field)
+        yield [listing % b",".join(records[a:b]) if a < b else b"" for a, b in zip(firsts, ends, strict=True)]
