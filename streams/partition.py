@@ -69,13 +69,13 @@ class Partition:
         self.number, self.intake, self.book, self.checkpoint = number, intake, book, last
         self.decoder = Decoder(number, last.partitions, last.newest_sent)
         self._late_rows, self._newest_telemetry = last.late_rows, last.newest_telemetry
-        self._committed_at = 0.0
+        self._unsaved_since: float | None = None
 
     def read_until(self, decoded: Decoded) -> int:
         return self.intake.advance(decoded)
 
     async def commit(self, step: Step) -> None:
-        """A step with nothing to say waits up to a second for company. Until then its offsets are uncommitted too."""
+        """A step with nothing to say may wait for company. Until then its offsets are uncommitted too."""
         self._note(step)
         output: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
         for lines in step.lines:
@@ -84,11 +84,7 @@ class Partition:
             output[REJECTS, 0].append((None, reject.model_dump_json().encode(), []))
         for topic, partition, record in step.decoded.forwards:
             output[topic, partition].append(record)
-        moved = (self.intake.offsets, self.intake.read == FOREVER) != (
-            self.checkpoint.offsets,
-            self.checkpoint.caught_up,
-        )
-        if not output and (not moved or time.monotonic() - self._committed_at < _QUIET_COMMIT_SECONDS):
+        if not output and not self._must_save(step):
             return
         checkpoint = self._checkpoint()
         state = self._state.records(checkpoint)
@@ -99,7 +95,16 @@ class Partition:
             )
             await self._producer.commit_transaction()
             self._state.appended(first_offset, state)
-            self.checkpoint, self._committed_at = checkpoint, time.monotonic()
+            self.checkpoint, self._unsaved_since = checkpoint, None
+
+    def _must_save(self, step: Step) -> bool:
+        """When input pauses, or has waited a second. Market data waits two: lines are likely to follow it at once."""
+        last = self.checkpoint
+        if (self.intake.offsets, self.intake.read == FOREVER) == (last.offsets, last.caught_up):
+            return False
+        self._unsaved_since = self._unsaved_since or time.monotonic()
+        patience = _QUIET_COMMIT_SECONDS * (1 if all(topic.keyed for topic in step.records) else 2)
+        return not step.records or time.monotonic() - self._unsaved_since >= patience
 
     def _note(self, step: Step) -> None:
         if late := sum(step.late.values()):

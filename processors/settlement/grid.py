@@ -38,6 +38,7 @@ class Labels:
 
     codes: Array
     names: Sequence[str]
+    _answers: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def _used(self) -> list[int]:
@@ -50,7 +51,9 @@ class Labels:
 
     def __call__(self, *wanted: str) -> Array:
         """Where the text, or one of its items between semicolons, is wanted."""
-        return self.where(lambda text: any(item in wanted for item in text.split(";")))
+        if wanted not in self._answers:
+            self._answers[wanted] = self.where(lambda text: any(item in wanted for item in text.split(";")))
+        return self._answers[wanted].copy()
 
 
 @dataclass

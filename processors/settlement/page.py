@@ -16,6 +16,8 @@ from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.tables import Array, Layout, Names, Table, concatenate
 
+_NEVER = FOREVER + 1
+"""Reading is at FOREVER whenever it has caught up."""
 _BY_INTERVAL = (tables.TELEMETRY, tables.AGC, tables.BASE_POINTS, tables.REAL_TIME_ANCILLARY)
 MARKET = (tables.REAL_TIME_PRICES, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY)
 BY_RESOURCE = (tables.TELEMETRY, tables.AGC, tables.DAY_AHEAD, tables.BASE_POINTS, tables.METER, hour.CARRY)
@@ -36,7 +38,7 @@ class Page:
         self._touched_from = FOREVER
         self._held: set[int] = set()
         """Resources with a line that is held back, until reading or the deadline reaches the next two instants."""
-        self._wake_read = self._wake_deadline = FOREVER
+        self._wake_read = self._wake_deadline = _NEVER
 
     @property
     def unfinished(self) -> bool:
@@ -86,7 +88,7 @@ class Page:
         else:
             resources = np.array(sorted(self._touched | self._held), np.int32)
         self._touched, self._held, self._all_touched = set(), set(), False
-        self._touched_from = self._wake_read = self._wake_deadline = FOREVER
+        self._touched_from, self._wake_read, self._wake_deadline = FOREVER, _NEVER, _NEVER
         if not len(resources):
             return Settled([], Table.empty(hour.CARRY, self._names))
 
@@ -118,9 +120,7 @@ class Page:
             return
         nothing = self._names.encode([""])[0]
         new = now.take(before.at(now.subjects, now["time"]).get("needs", nothing) != now["needs"])
-        over = before.table.take(
-            (before.table["needs"] != nothing) & ~np.isin(before.keys, key_of(now.subjects, now["time"]))
-        )
+        over = before.table.take((before.table["needs"] != nothing) & ~before.among(key_of(now.subjects, now["time"])))
         if len(new) or len(over):
             self.sheets[WAITING].add(concatenate([new, over.replace(needs=np.full(len(over), nothing))]))
 

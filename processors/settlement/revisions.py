@@ -1,7 +1,5 @@
 """What must be issued to bring issued lines in step with new ones."""
 
-import numpy as np
-
 from processors.settlement.lines import CONTENT, LINES, Lines, is_zero
 from processors.settlement.rows import Rows
 from schemas.tables import Array, Table
@@ -22,7 +20,7 @@ def revisions(lines: Lines, ready: Array, issued: Rows) -> Lines:
 
 def withdrawals(issued: Rows, present: Array) -> Lines:
     """Revisions to zero, for issued lines that no longer apply."""
-    gone = issued.table.take(~is_zero(issued.table) & ~np.isin(issued.keys, present))
+    gone = issued.table.take(~is_zero(issued.table) & ~issued.among(present))
     kept = {column: gone[column] for column in ("resource", "time", "end", "participant", "section")}
     kept |= {"revision": gone["revision"] + 1, "previous_cents": gone["amount_cents"]}
     return Lines(Table.coded(LINES, gone.names, **kept), None)

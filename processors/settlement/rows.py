@@ -78,6 +78,11 @@ class Rows:
             return self
         return self.take(np.arange(total) + np.repeat(starts - (np.cumsum(counts) - counts), counts))
 
+    def among(self, keys: Array) -> Array:
+        """For each row, whether its key is one of these."""
+        keys = np.append(np.sort(keys), -1)
+        return np.asarray(keys[keys[:-1].searchsorted(self.keys)] == self.keys)
+
     def at_or_before(self, subjects: Array, times: Array | int) -> Found:
         return self._found(subjects, self.keys.searchsorted(key_of(subjects, times), "right") - 1)
 
@@ -90,5 +95,5 @@ class Rows:
 
     def _found(self, subjects: Array, index: Array) -> Found:
         inside = (index >= 0) & (index < len(self))
-        found = Found(self.table, np.where(inside, index, 0), inside)
-        return found.where(found.get(self.table.layout.subject, -1) == subjects)
+        index = np.where(inside, index, 0)
+        return Found(self.table, index, inside & (self.table.subjects[index] == subjects) if len(self) else inside)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from processors.settlement.book import Book
 from processors.settlement.lines import waiting_lines
 from schemas import tables
-from schemas.market_time import parse_instant
+from schemas.market_time import FOREVER, parse_instant
 from tests.support.market import Market, amounts, at, keyed
 from tests.support.random_market import HOURS, random_market
 
@@ -148,3 +148,12 @@ def test_a_bid_still_holds_after_its_hour_has_left_the_book():
     market.base_point(104, end=14_700, regulation_mw=10).agc(110, start=14_400)
     # 6 MW at 25 - 40, for a twelfth of an hour.
     assert amounts(step(book, market), start=14_400)["regulation_revenue_adjustment"] == "-7.50"
+
+
+def test_a_held_line_does_not_make_its_hour_due_again_until_something_can_change_it():
+    book = Book()
+    book.add(Market().resource().price().base_point(110).take())
+    assert book.settle() == []
+    (page,) = (page for page in book.pages.values() if page.unfinished)
+    assert not page.is_due(FOREVER, book.clock.deadline)
+    assert page.is_due(FOREVER, page.end)
