@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,7 +19,7 @@ from schemas.market_time import iso
 from schemas.tables import Array, Table
 
 HEADER = "resource,participant,charge,start,end,quantity,unit,price,amount,status,revision,section"
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 25_000
 
 
 def spreadsheet_text(text: str) -> str:
@@ -71,7 +71,6 @@ def _write(table: Table, out: BinaryIO) -> None:
     starts, charges = start_and_charge(table)
     order = np.lexsort((starts, _ranks(table.names)[table.subjects] * len(CHARGES) + _ranks(CHARGES)[charges]))
     names = list(map(_cell, table.names))
-    out.write(f"{HEADER}\n".encode())
     for at in range(0, len(table), _ROWS_AT_ONCE):
         rows = table.take(order[at : at + _ROWS_AT_ONCE])
         starts, charges = start_and_charge(rows)
@@ -115,6 +114,9 @@ def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
-def write_lines(table: Table, path: Path) -> None:
+def write_lines(tables: Iterable[Table], path: Path) -> None:
+    """The tables come in the order of their resources' names."""
     with whole_or_nothing(path) as out:
-        _write(table, out)
+        out.write(f"{HEADER}\n".encode())
+        for table in tables:
+            _write(table, out)

@@ -1,6 +1,6 @@
 """Settles a case folder, and holds the result."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from basepoint.files.case import read_case
 from basepoint.lines_csv import write_lines
+from basepoint.shelf import Shelf
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import LINES, Lines, start_and_charge, waiting_lines
-from processors.settlement.rows import Rows
-from processors.settlement.span import settle_span
+from processors.settlement.span import Hours, settle_span
 from schemas.lines import CHARGES, Line, Waiting
-from schemas.market_time import HOUR
+from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.tables import Table, by_hour, concatenate
 
 
@@ -22,32 +22,40 @@ class Settlement:
 
     def __init__(
         self,
-        tables: Sequence[Table],
+        tables: Iterable[Table],
         waiting: Sequence[Waiting] = (),
         warnings: Sequence[str] = (),
         worked: Sequence[Lines] = (),
     ) -> None:
-        table = concatenate(tables or [Table.empty(LINES)])
-        self.table = Rows.newest(table.replace(sent=table["revision"])).table
+        """`tables` is read first, so it may fill `waiting` and `worked` as it goes."""
+        self._shelf = Shelf(tables)
         self.waiting = tuple(waiting)
         self.warnings = tuple(warnings)
         self._worked = worked
+        self._count, self._totals = 0, dict[tuple[str, str], int]()
+        self.estimated_lines, self.start, self.end = 0, FOREVER, ALWAYS
+        for table in self._shelf:
+            self._count += len(table)
+            self._totals.update(_totals(table))
+            self.estimated_lines += int(np.count_nonzero(table["missing"]))
+            self.start = min(self.start, int(start_and_charge(table)[0].min()))
+            self.end = max(self.end, int(table["end"].max()))
 
     def __len__(self) -> int:
-        return len(self.table)
+        return self._count
+
+    @property
+    def table(self) -> Table:
+        """All the lines at once."""
+        return concatenate([Table.empty(LINES, self._shelf.names), *self._shelf])
 
     @property
     def total_cents(self) -> int:
-        return int(self.table["amount_cents"].sum())
+        return sum(self._totals.values())
 
     def totals(self) -> dict[tuple[str, str], int]:
         """Cents by resource and charge."""
-        table = self.table
-        groups, group = np.unique(table.subjects * len(CHARGES) + start_and_charge(table)[1], return_inverse=True)
-        cents = np.zeros(len(groups), np.int64)
-        np.add.at(cents, group, table["amount_cents"])
-        names = ((table.names[key // len(CHARGES)], CHARGES[key % len(CHARGES)].value) for key in groups.tolist())
-        return dict(sorted(zip(names, cents.tolist(), strict=True)))
+        return dict(self._totals)
 
     def lines(self) -> Iterator[Line]:
         """Every line with its working, hour by hour."""
@@ -55,7 +63,15 @@ class Settlement:
             yield from map(Line.model_validate_json, line_json(lines))
 
     def write_csv(self, path: str | PathLike[str]) -> None:
-        write_lines(self.table, Path(path))
+        write_lines(self._shelf, Path(path))
+
+
+def _totals(table: Table) -> list[tuple[tuple[str, str], int]]:
+    groups, group = np.unique(table.subjects * len(CHARGES) + start_and_charge(table)[1], return_inverse=True)
+    cents = np.zeros(len(groups), np.int64)
+    np.add.at(cents, group, table["amount_cents"])
+    names = ((table.names[key // len(CHARGES)], CHARGES[key % len(CHARGES)].value) for key in groups.tolist())
+    return sorted(zip(names, cents.tolist(), strict=True))
 
 
 def settle(case: str | PathLike[str]) -> Settlement:
@@ -63,19 +79,18 @@ def settle(case: str | PathLike[str]) -> Settlement:
     return settle_folder(Path(case), keep_working=True)
 
 
-def settle_folder(case: Path, *, keep_working: bool = False, each: Callable[[Lines], None] | None = None) -> Settlement:
-    """The working takes several times the memory of the lines, so a command takes it through `each`, or not at all."""
-    tables, worked, waiting = [], [], []
+def settle_folder(case: Path, *, keep_working: bool = False) -> Settlement:
+    """Without the working, memory does not grow with the span."""
+    worked, waiting = list[Lines](), list[Waiting]()
+
+    def tables(hours: Hours) -> Iterator[Table]:
+        for progress in settle_span(hours):
+            waiting.extend(waiting_lines(progress.waiting))
+            worked.extend(progress.lines if keep_working else ())
+            yield from (lines.table for lines in progress.lines)
+
     with read_case(case) as opened:
-        for progress in settle_span(opened.hours()):
-            waiting += waiting_lines(progress.waiting)
-            for lines in progress.lines:
-                tables.append(lines.table)
-                if keep_working:
-                    worked.append(lines)
-                if each:
-                    each(lines)
-        return Settlement(tables, waiting, opened.warnings, worked)
+        return Settlement(tables(opened.hours()), waiting, opened.warnings, worked)
 
 
 async def settle_embedded(tables: Sequence[Table]) -> Settlement:

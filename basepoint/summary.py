@@ -4,12 +4,10 @@ from collections import Counter
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 import typer
 
 from basepoint.settlement import Settlement
 from basepoint.terminal import WAITING, dollars, say
-from processors.settlement.lines import start_and_charge
 from schemas.errors import BasepointError
 from schemas.market_time import eastern
 
@@ -27,8 +25,7 @@ def refuse_unwritable(out: str | None) -> None:
 
 
 def _statement(settlement: Settlement, title: str) -> str:
-    table = settlement.table
-    if not len(table):
+    if not len(settlement):
         return f"{title}: no lines."
     rows = [("Resource", "Charge", "Amount ($)")]
     for resource, entries in groupby(settlement.totals().items(), key=lambda entry: entry[0][0]):
@@ -40,10 +37,10 @@ def _statement(settlement: Settlement, title: str) -> str:
     first, second, third = (max(map(len, column)) for column in zip(*rows, strict=True))
     text = [f"{resource:<{first}}  {charge:<{second}}  {amount:>{third}}" for resource, charge, amount in rows]
     rule = "-" * len(text[0])
-    start, end = eastern(int(start_and_charge(table)[0].min())), eastern(int(table["end"].max()))
+    start, end = eastern(settlement.start), eastern(settlement.end)
     heading = f"{title}, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} Eastern"
     footing = (
-        f"{len(table):,} lines, {np.count_nonzero(table['missing']):,} estimated. "
+        f"{len(settlement):,} lines, {settlement.estimated_lines:,} estimated. "
         "Positive is paid to the participant, negative is charged."
     )
     return "\n".join([heading, "", text[0], rule, *text[1:-1], rule, text[-1], "", footing])

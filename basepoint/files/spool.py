@@ -12,7 +12,7 @@ from basepoint.files.rows import Rows, is_constant, join
 from schemas.errors import BasepointError
 from schemas.tables import Array
 
-MEMORY_BYTES = 64 << 20
+MEMORY_BYTES = 32 << 20
 
 
 @dataclass
