@@ -27,6 +27,8 @@ class Player:
     speed: float = 0
     """0: flat out."""
     shift_to_now: bool = False
+    skip_ms: int = 0
+    """So much of the case goes at once, before the clock starts."""
 
     def __post_init__(self) -> None:
         self._origin = first_live_hour(self.hours())
@@ -43,10 +45,10 @@ class Player:
         for due, batch in moments(self.input(), every_ms, self.traffic.delivered):
             stages = encode_stages(batch, frames=self.traffic.frames)
             due_at = time.time()
-            if began is None and due > self._origin + self.traffic.shift_ms:
+            if began is None and due > self._origin + self.skip_ms + self.traffic.shift_ms:
                 began = due_at
             if self.speed and began is not None:
-                origin = began * SECOND if self.shift_to_now else self._origin
+                origin = began * SECOND if self.shift_to_now else self._origin + self.skip_ms
                 due_at = began + max(due - origin, 0) / SECOND / self.speed
                 await asyncio.sleep(due_at - time.time())
             for messages in stages:

@@ -1,4 +1,4 @@
-"""From an interval's last input to its line, readable on the topic: a load test with one sample a message."""
+"""From an interval's last input to its line, readable on the topic: a load test in real time, one sample a message."""
 
 import sys
 
@@ -7,18 +7,29 @@ import numpy as np
 import rig
 
 from basepoint.loadtest.measure import measure
+from schemas.market_time import MINUTE
 from streams.player import Player
 from streams.traffic import Traffic
 
+SKIPPED = 43 * MINUTE
 
-async def latency(address: str, copies: int, speed: float, limit_ms: int) -> None:
-    """Over a whole hour, because an interval costs more the later in its hour it is. Each interval is a round."""
-    player = Player(lambda: fleet.hours(1), Traffic(frames=False, copies=copies), speed)
+
+async def latency(address: str, copies: int, limit_ms: int) -> None:
+    """An interval costs more the later in its hour it is, so the hour's last four are timed. Each is a round."""
+    player = Player(lambda: fleet.hours(1), Traffic(frames=False, copies=copies), 1, skip_ms=SKIPPED)
     result = await measure(rig.fresh(address), player, 1, rig.PARTITIONS, False, lambda _: None)
     if result.wrong:
         sys.exit(f"{len(result.wrong)} lines are wrong")
-    p50, p99, worst = np.percentile(result.latencies * 1000, [50, 99, 100])
-    pace = "in real time" if speed == 1 else f"at {speed:g} times real time"
-    ours = f"p50 {p50:,.0f} ms, p99 {p99:,.0f} ms, worst {worst:,.0f} ms"
-    name = f"Last input to line, {copies * fleet.RESOURCES:,} resources {pace}"
-    rig.row(name, ours, "", f"{len(result.latencies):,} lines", f"p99 within {limit_ms:,} ms", p99 <= limit_ms)
+    live_from = min(sent.due_at for sent in result.sent if sent.market_time > fleet.START + SKIPPED)
+    due_at = (result.read_at - result.latencies).round()
+    live, ms = due_at > live_from, result.latencies * 1000
+    p50, p99 = np.percentile(ms[live], [50, 99])
+    worst = ", ".join(f"{ms[due_at == due].max():,.0f}" for due in np.unique(due_at[live]))
+    rig.row(
+        f"Last input to line, {copies * fleet.RESOURCES:,} resources in real time",
+        f"p50 {p50:,.0f} ms, p99 {p99:,.0f} ms",
+        "",
+        f"each interval's worst: {worst} ms",
+        f"p99 within {limit_ms:,} ms",
+        p99 <= limit_ms,
+    )

@@ -21,7 +21,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=ROWS, default=ROWS)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--speed", type=float, default=10, help="of the latency runs; at 1 each takes an hour")
     parser.add_argument("--port", type=int, default=19192, help="for the broker")
     options = parser.parse_args()
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
@@ -35,8 +34,8 @@ def main() -> None:
         on_kafka: dict[str, Callable[[str], Coroutine[None, None, None]]] = {
             "samples": lambda address: throughput.single_samples(address, rounds),
             "frames": lambda address: throughput.frames(address, rounds),
-            "latency": lambda address: latency.latency(address, 1, options.speed, 250),
-            "latency10": lambda address: latency.latency(address, 10, options.speed, 1000),
+            "latency": lambda address: latency.latency(address, 1, 250),
+            "latency10": lambda address: latency.latency(address, 10, 1000),
             "week": lambda address: endurance.week(address, rounds),
         }
         if chosen := [run for row, run in on_kafka.items() if row in options.only]:

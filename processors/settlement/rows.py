@@ -84,16 +84,17 @@ class Rows:
         return np.asarray(keys[keys[:-1].searchsorted(self.keys)] == self.keys)
 
     def at_or_before(self, subjects: Array, times: Array | int) -> Found:
-        return self._found(subjects, self.keys.searchsorted(key_of(subjects, times), "right") - 1)
+        return self.found(subjects, self.keys.searchsorted(key_of(subjects, times), "right") - 1)
 
     def at_or_after(self, subjects: Array, times: Array | int) -> Found:
-        return self._found(subjects, self.keys.searchsorted(key_of(subjects, times), "left"))
+        return self.found(subjects, self.keys.searchsorted(key_of(subjects, times), "left"))
 
     def at(self, subjects: Array, times: Array | int) -> Found:
         found = self.at_or_after(subjects, times)
         return found.where(found.get("time", -1) == times)
 
-    def _found(self, subjects: Array, index: Array) -> Found:
+    def found(self, subjects: Array, index: Array) -> Found:
+        """These row numbers, where they exist and are their subjects' own."""
         inside = (index >= 0) & (index < len(self))
         index = np.where(inside, index, 0)
         return Found(self.table, index, inside & (self.table.subjects[index] == subjects) if len(self) else inside)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.settlement.rows import Rows, key_of
+from processors.settlement.rows import Found, Rows, key_of
 from schemas.tables import Array
 
 
@@ -31,7 +31,9 @@ class Signal:
 
     def before(self, instants: Array, rows: Array | slice = slice(None)) -> Held:
         """The last sample that starts before each instant."""
-        found = self._samples.at_or_before(self._resources[rows], instants - 1)
+        return self._held(self._samples.at_or_before(self._resources[rows], instants - 1), rows)
+
+    def _held(self, found: Found, rows: Array | slice = slice(None)) -> Held:
         held_ms = self._held_ms[found.index] if len(self._samples) else 0
         until = np.where(found.ok, found.get("time", 0) + held_ms, self._carried.until[rows])
         return Held(found.get("mw", self._carried.mw[rows]), until)
@@ -44,7 +46,7 @@ class Signal:
     def means(self, edges: Array) -> tuple[Array, Array]:
         """Between each two edges: the mean over the time that samples cover (or NaN), and that time in ms."""
         starts = self._samples.keys.searchsorted(key_of(self._resources, edges))
-        crossing = self.before(edges)
+        crossing = self._held(self._samples.found(self._resources, starts - 1))
         overhang_ms = np.maximum(crossing.until - edges, 0)
         covered_ms = _sums(self._held_ms, starts) - np.diff(overhang_ms)
         energy = _sums(self._samples.table["mw"] * self._held_ms, starts) - np.diff(crossing.mw * overhang_ms)
