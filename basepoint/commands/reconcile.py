@@ -75,7 +75,8 @@ def reconcile(
         raise InputError(f"the statement runs from {iso(start)} to {iso(end)}, and there is {whose} in that span")
 
     comparison = compare(ours, theirs, meaning, every_resource=participant is not None)
-    findings = Findings(comparison, cents, meaning.stamp == "end", _arguments(source))
+    has_working = isinstance(source, str) or source.is_dir()
+    findings = Findings(comparison, cents, meaning.stamp == "end", _arguments(source), has_working)
     for warning in (*theirs.warnings, *ours.warnings, *comparison.warnings):
         say(f"warning: {warning}")
     if out is not None:

@@ -34,14 +34,17 @@ class Findings:
     by_end: bool
     """Intervals are named by their end."""
     source: Sequence[str]
-    """The arguments that name our case folder or ledger."""
+    """The arguments that name our case folder, file of lines or ledger."""
+    has_working: bool
+    """False for a file of lines: the user must then name the case folder that it came from."""
 
     def __post_init__(self) -> None:
         over = (each for each in self.comparison.sums if abs(each.difference_cents) > self.tolerance_cents)
         self.differences = sorted(over, key=lambda each: (-abs(each.difference_cents), each.resource, each.stamp))
 
     def _command(self, command: str, resource: str, *options: str) -> str:
-        return shlex.join(["basepoint", command, *self.source, f"--resource={resource}", *options])
+        source = self.source if self.has_working or command != "explain" else ["CASE"]
+        return shlex.join(["basepoint", command, *source, f"--resource={resource}", *options])
 
     def _finding(self, both: Sum) -> _Finding:
         period, charges = both.group.period, both.group.charges

@@ -95,7 +95,7 @@ def test_the_ledger_equals_settle_after_many_faults(stack, node, server):
     chance, began = random.Random(SEED), time.monotonic()
     faults = Faults(stack, node, server, chance)
     names = [name for name in vars(Faults) if not name.startswith("_")]
-    plan = chance.choices(names, [1 if name == "broker_killed" else 3 for name in names], k=FAULTS)
+    plan = chance.sample(names, FAULTS, counts=[-(-FAULTS // len(names))] * len(names))
     stack.feed(24)
     for done, name in enumerate(plan):
         faults.recent = stack.feed((len(stack.unsent) - 2) // (FAULTS - done)) or faults.recent

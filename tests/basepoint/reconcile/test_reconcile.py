@@ -125,6 +125,13 @@ def test_the_printed_commands_show_the_line(folder, source):
         assert "315.00" in command(*arguments).out
 
 
+def test_a_file_of_lines_is_not_offered_for_an_explanation_that_it_cannot_give(folder):
+    write_case(folder / "case", Market().resource().hour_of_prices().day_ahead(energy_mw=10.5).take())
+    command("settle", "case", "--out=lines.csv")
+    text = reconcile("G,2024-04-13,204,1\n", DAILY, "lines.csv").out
+    assert ("basepoint explain CASE " in text, "basepoint statement lines.csv " in text) == (True, True)
+
+
 def test_a_line_that_waits_for_a_price_is_named_as_the_cause(folder):
     market = Market().resource().price().base_point(12).telemetry(12).base_point(12, end=600).telemetry(12, start=300)
     write_case(folder / "case", market.take())

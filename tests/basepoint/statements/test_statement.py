@@ -188,12 +188,12 @@ def test_a_request_that_cannot_be_met_is_refused_and_nothing_is_written(command,
     ("old", "new", "cause"),
     [
         ("-20.00", "-20.005", "row 5: amount '-20.005' is not dollars and cents"),
-        ("-20.00", "", "row 5: amount '' is not"),
+        ("-20.00", "", "row 5: amount is empty"),
         ("da_energy", "da_enrgy", "row 3: unknown charge 'da_enrgy'"),
         ("estimated", "guessed", "row 2: unknown status"),
-        ("10:10:00-04:00", "ten", "row 5: '2024-04-13Tten' is not an ISO 8601 time"),
+        ("10:10:00-04:00", "ten", "row 5: end '2024-04-13Tten' is not a time"),
         ("10:05:00-04:00,2024", "10:00:00-04:00,2024", "row 5: has the resource, charge and start of row 4"),
-        (",MWh,30,", ",30,", "cannot be read as a CSV file of lines"),
+        (",MWh,30,", ",30,", "row 3: amount 'complete' is not a number"),
     ],
 )
 def test_a_damaged_file_of_lines_is_refused_with_its_row(command, case, tmp_path, old, new, cause):
@@ -201,6 +201,17 @@ def test_a_damaged_file_of_lines_is_refused_with_its_row(command, case, tmp_path
     path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     result = command("statement", path)
     assert (result.status, cause in result.err) == (2, True), result.err
+
+
+def test_a_file_of_lines_that_a_spreadsheet_saved_again_gives_the_same_statement(command, case, tmp_path):
+    basepoint.settle(case).write_csv(path := tmp_path / "lines.csv")
+    expected = command("statement", path).out
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.reader(file))
+    with path.open("w", encoding="utf-16", newline="") as file:
+        csv.writer(file, delimiter="\t").writerows([["Lines"], [name.title() for name in rows[0]], *rows[1:]])
+    assert "Total" in expected
+    assert command("statement", path).out == expected
 
 
 def test_a_file_with_no_lines_gives_an_empty_statement(command, saved):
