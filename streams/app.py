@@ -81,8 +81,9 @@ class SettlementApp(LocalApp):
     async def _settle(self, step: Step) -> None:
         book, read = step.shard.book, step.shard.read_until(step.decoded)
         step.late = book.add(step.decoded.tables)
-        step.lines = book.settle(read)
-        book.forget(read)
+        if read is not None:
+            step.lines = book.settle(read)
+            book.forget(read)
 
     async def _publish(self, step: Step) -> None:
         await step.shard.commit(step)

@@ -27,6 +27,8 @@ from streams.step import Step
 
 TRANSACTION_SECONDS = 30
 _QUIET_COMMIT_SECONDS = 1
+_BACKLOG_MESSAGES = 20_000
+_GATHER_SECONDS = 1.5
 _FETCH_BYTES = 2 << 20
 
 log = logging.getLogger(__name__)
@@ -69,10 +71,17 @@ class Partition:
         self.number, self.intake, self.book, self.checkpoint = number, intake, book, last
         self.decoder = Decoder(number, last.partitions, last.newest_sent)
         self._late_rows, self._newest_telemetry = last.late_rows, last.newest_telemetry
+        self._settled_at, self._gathering = 0.0, False
         self._unsaved_since: float | None = None
 
-    def read_until(self, decoded: Decoded) -> int:
-        return self.intake.advance(decoded)
+    def read_until(self, decoded: Decoded) -> int | None:
+        """Deep in a backlog, several batches are settled together: an hour costs the same for one as for many."""
+        read, now = self.intake.advance(decoded), time.monotonic()
+        self._gathering = sum(self.intake.lag.values()) > _BACKLOG_MESSAGES and now - self._settled_at < _GATHER_SECONDS
+        if self._gathering:
+            return None
+        self._settled_at = now
+        return read
 
     async def commit(self, step: Step) -> None:
         """A step with nothing to say may wait for company. Until then its offsets are uncommitted too."""
@@ -100,7 +109,7 @@ class Partition:
     def _must_save(self, step: Step) -> bool:
         """When input pauses, or has waited a second. Market data waits two: lines are likely to follow it at once."""
         last = self.checkpoint
-        if (self.intake.offsets, self.intake.read == FOREVER) == (last.offsets, last.caught_up):
+        if self._gathering or (self.intake.offsets, self.intake.read == FOREVER) == (last.offsets, last.caught_up):
             return False
         self._unsaved_since = self._unsaved_since or time.monotonic()
         patience = _QUIET_COMMIT_SECONDS * (1 if all(topic.keyed for topic in step.records) else 2)

@@ -21,8 +21,8 @@ class Shard(Protocol):
     book: Book
     decoder: Decoder
 
-    def read_until(self, decoded: Decoded) -> int:
-        """With this batch read, the instant from which input may still be unread."""
+    def read_until(self, decoded: Decoded) -> int | None:
+        """With this batch read, the instant from which input may still be unread. None: read on before settling."""
 
     async def commit(self, step: "Step") -> None: ...
 

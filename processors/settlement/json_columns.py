@@ -1,6 +1,7 @@
 """JSON made a column at a time, which takes half as long as making and serialising a dict for each row."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,11 +28,13 @@ def decoded(codes: Array, meaning: Callable[[Any], object]) -> Column:
 
 def objects(fields: Mapping[str, Column | bytes], endings: Iterable[Column] = ()) -> Column:
     """A field is a column, or one JSON value for all rows. An ending is `,"name":value` for a row, or empty."""
-    members = (
-        orjson.dumps(name) + b":" + (values.replace(b"%", b"%%") if isinstance(values, bytes) else b"%b")
-        for name, values in fields.items()
-    )
-    columns = [values for values in fields.values() if not isinstance(values, bytes)]
-    optional = list(endings)
-    template = b"{" + b",".join(members) + b"%b" * len(optional) + b"}"
-    return list(map(template.__mod__, zip(*columns, *optional, strict=True)))
+    pieces: list[Iterable[bytes]] = []
+    fixed = b"{"
+    for place, (name, values) in enumerate(fields.items()):
+        fixed += b"," * bool(place) + orjson.dumps(name) + b":"
+        if isinstance(values, bytes):
+            fixed += values
+        else:
+            pieces += [repeat(fixed), values]
+            fixed = b""
+    return list(map(b"".join, zip(*pieces, repeat(fixed), *endings, repeat(b"}"), strict=False)))

@@ -39,7 +39,7 @@ class Sheet:
 
     def save(self) -> bytes:
         """Packs what was added since the last time."""
-        self.saved.append(pack(Rows.newest(concatenate(self.unsaved)).table))
+        self.saved.append(pack(concatenate(self.unsaved)))
         self.unsaved = []
         return self.saved[-1]
 
