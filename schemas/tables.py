@@ -198,7 +198,10 @@ class Table:
         return [self.names[code] for code in self[column].tolist()]
 
     def take(self, rows: Array | slice) -> "Table":
-        return Table(self.layout, {name: values[rows] for name, values in self.columns.items()}, self.names)
+        if isinstance(rows, slice):
+            return Table(self.layout, {name: values[rows] for name, values in self.columns.items()}, self.names)
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Table(self.layout, {name: _taken(values, index) for name, values in self.columns.items()}, self.names)
 
     def replace(self, **columns: Array) -> "Table":
         return Table(self.layout, {**self.columns, **columns}, self.names)
@@ -221,6 +224,11 @@ class Table:
         order = np.argsort(labels, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
             yield int(labels[rows[0]]), self.take(rows)
+
+
+def _taken(values: Array, index: Array) -> Array:
+    """`take` is faster than indexing, but would first copy a column that is one value broadcast."""
+    return values.take(index, axis=0) if values.flags.c_contiguous else values[index]
 
 
 Batch: TypeAlias = Sequence[Table]

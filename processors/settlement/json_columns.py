@@ -9,12 +9,14 @@ import orjson
 
 from schemas.tables import Array
 
-Column: TypeAlias = list[bytes]
-"""A JSON value for each row."""
+Column: TypeAlias = list[bytes] | bytes
+"""A JSON value for each row, or one for them all."""
 
 
 def numbers(values: Array) -> Column:
     """NaN becomes null."""
+    if len(values) and (values == values[0]).all():
+        return orjson.dumps(values[0].item())
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     return text[1:-1].split(b",") if len(values) else []
 
@@ -23,11 +25,11 @@ def decoded(codes: Array, meaning: Callable[[Any], object]) -> Column:
     """`meaning` is called once for each distinct code."""
     listed = codes.tolist()
     values = {code: orjson.dumps(meaning(code)) for code in set(listed)}
-    return list(map(values.__getitem__, listed))
+    return values[listed[0]] if len(values) == 1 else list(map(values.__getitem__, listed))
 
 
-def objects(fields: Mapping[str, Column | bytes], endings: Iterable[Column] = ()) -> Column:
-    """A field is a column, or one JSON value for all rows. An ending is `,"name":value` for a row, or empty."""
+def objects(count: int, fields: Mapping[str, Column], endings: Iterable[list[bytes]] = ()) -> list[bytes]:
+    """One for each of `count` rows. An ending is `,"name":value` for a row, or empty."""
     pieces: list[Iterable[bytes]] = []
     fixed = b"{"
     for place, (name, values) in enumerate(fields.items()):
@@ -37,4 +39,4 @@ def objects(fields: Mapping[str, Column | bytes], endings: Iterable[Column] = ()
         else:
             pieces += [repeat(fixed), values]
             fixed = b""
-    return list(map(b"".join, zip(*pieces, repeat(fixed), *endings, repeat(b"}"), strict=False)))
+    return list(map(b"".join, zip(*pieces, repeat(fixed), *endings, repeat(b"}", count), strict=False)))

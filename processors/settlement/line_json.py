@@ -26,7 +26,7 @@ def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
         return []
     starts, charges = start_and_charge(table)
     ids = map(line_id, table.texts("resource"), map(_CHARGE_NAMES.__getitem__, charges.tolist()), starts.tolist())
-    fields: dict[str, Column | bytes] = {
+    fields: dict[str, Column] = {
         "schema_version": b"1",
         "id": list(map(orjson.dumps, ids)),
         "resource": decoded(table["resource"], table.names.__getitem__),
@@ -50,7 +50,7 @@ def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
         fields["parts"] = _parts(table)
     if run is not None:
         fields["run"] = orjson.dumps(run)
-    return objects(fields, _details(working) if working else ())
+    return objects(len(table), fields, _details(working) if working else ())
 
 
 @cache
@@ -67,7 +67,7 @@ def _determinants(working: Working) -> Column:
     """Those that are not known are left out."""
     unknown = {name: np.isnan(values) for name, values in working.determinants.items()}
     known = [name for name in unknown if not unknown[name].all()]
-    column = objects({name: _figures(working.determinants[name]) for name in known})
+    column = objects(len(working.cells), {name: _figures(working.determinants[name]) for name in known})
     for row in np.flatnonzero(np.any([unknown[name] for name in known], axis=0)).tolist():
         column[row] = _UNKNOWN.sub(b"", column[row])
     return column
@@ -76,16 +76,17 @@ def _determinants(working: Working) -> Column:
 def _parts(table: Table) -> Column:
     parts = {name: table[name] for name in ("losses_cents", "congestion_cents")}
     parts = {"energy_cents": table["amount_cents"] - sum(parts.values())} | parts
-    return objects({name: numbers(cents) for name, cents in parts.items()})
+    return objects(len(table), {name: numbers(cents) for name, cents in parts.items()})
 
 
-def _details(working: Working) -> Iterator[Column]:
+def _details(working: Working) -> Iterator[list[bytes]]:
     """For each kind of record behind these lines, the field that lists a line's own."""
     for field, (cells, columns) in working.details.items():
         kept = np.flatnonzero(np.isin(cells, working.cells))
         kept = kept[np.argsort(cells[kept], kind="stable")]
         records = objects(
-            {name: decoded(v[kept], iso) if name == "time" else _figures(v[kept]) for name, v in columns.items()}
+            len(kept),
+            {name: decoded(v[kept], iso) if name == "time" else _figures(v[kept]) for name, v in columns.items()},
         )
         firsts, ends = (cells[kept].searchsorted(working.cells, side).tolist() for side in ("left", "right"))
         listing = b",%b:[%%b]" % orjson.dumps(field)
