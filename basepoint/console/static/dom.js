@@ -28,8 +28,9 @@ export function panel(id, title, content, ...tools) {
 }
 
 export function tile(id, title, figure, detail, tone = "") {
-  return h("section", { id, class: `tile ${tone}` },
-    h("h2", {}, title), h("p", { class: "figure" }, figure), h("div", { class: "detail" }, detail));
+  const shown = h("p", { class: "figure" }, figure);
+  shown.style.setProperty("--characters", Math.max(shown.textContent.length, 1));
+  return h("section", { id, class: `tile ${tone}` }, h("h2", {}, title), shown, h("div", { class: "detail" }, detail));
 }
 
 // Changes only what differs, so that scrolling, selection, typing and focus outlive an update.

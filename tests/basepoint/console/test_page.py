@@ -1,5 +1,6 @@
 """The page, in Chromium."""
 
+import re
 import shutil
 import time
 
@@ -63,6 +64,14 @@ async def test_from_the_fleet_to_a_resource_to_a_line_as_an_interval_and_a_revis
     await page.go_back()
     await page.locator("#chart .bars .point").first.click(force=True)
     await expect(figure(page, "amount")).to_have_text("+$300.00")
+
+
+async def test_the_net_of_a_whole_states_fleet_fits_its_tile(console, page):
+    await page.goto(console.url)
+    await expect(figure(page, "net")).to_have_text("+$840.00")
+    await console.send(Market().day_ahead("ALPHA", energy_mw=900_000).price(0, 3600, 500, market="day_ahead"))
+    await expect(figure(page, "net")).to_have_text(re.compile(r"\+\$4\d\d,"))
+    assert await figure(page, "net").evaluate("figure => figure.scrollWidth <= figure.clientWidth")
 
 
 async def test_stale_data_and_a_lost_connection_are_announced_and_mend_without_a_reload(console, page):
