@@ -49,7 +49,9 @@ def load_gridstatus() -> Any:
     try:
         import gridstatus
     except ImportError:
-        raise BasepointError("fetching prices needs gridstatus: install the extra, basepoint[prices]") from None
+        raise BasepointError(
+            "fetching prices needs gridstatus: in Basepoint's folder, pip install '.[prices]'"
+        ) from None
     logging.getLogger("gridstatus").setLevel(logging.WARNING)
     return gridstatus
 

@@ -58,7 +58,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def site(monkeypatch):
-    pytest.importorskip("gridstatus", reason="needs the extra basepoint[prices]")
+    pytest.importorskip("gridstatus", reason="needs the extra named prices")
     from requests.adapters import HTTPAdapter
 
     server, send, look_up = Site(), HTTPAdapter.send, socket.getaddrinfo
