@@ -38,6 +38,17 @@ def run(work: Coroutine[Any, Any, _Result]) -> _Result:
             raise BrokerError(Secrets(os.environ).hide(problem + cause)) from None
 
 
+async def together(*works: Coroutine[Any, Any, None]) -> None:
+    """The first error stops the others, and is raised as it is, not in a group."""
+    tasks = [asyncio.create_task(work) for work in works]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+
 def serve(work: Coroutine[Any, Any, None]) -> None:
     """For a command that runs until it is interrupted or terminated: either cancels `work`, and is a clean exit."""
     from prometheus_client import disable_created_metrics

@@ -16,6 +16,7 @@ from basepoint.console.history import Unposted
 from basepoint.console.recent import recent_offset
 from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
 from basepoint.ledger.follower import Bookmark, Follower
+from basepoint.running import together
 from schemas.lines import Line, Reject
 from schemas.market_time import HOUR, SECOND
 from schemas.topics import TOPICS
@@ -48,21 +49,12 @@ class KafkaFeed:
         """Until it is cancelled, or meets an error that trying again will not mend."""
         self._floor.books = await read_checkpoints(self._broker, self._partitions)
         lines, inputs = await self._line_offsets(), await self._input_offsets()
-        tasks = [
-            asyncio.create_task(work)
-            for work in (
-                self._follow(lines, self._take_lines, self._room_for_lines),
-                self._follow(inputs, self._take_input),
-                self._watch_books(),
-                self._watch_ledger(),
-            )
-        ]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+        await together(
+            self._follow(lines, self._take_lines, self._room_for_lines),
+            self._follow(inputs, self._take_input),
+            self._watch_books(),
+            self._watch_ledger(),
+        )
 
     def _read_bookmarks(self) -> dict[int, Bookmark]:
         ledger = self._floor.history.ledger

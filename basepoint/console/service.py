@@ -1,6 +1,5 @@
 """The console as a process beside the workers."""
 
-import asyncio
 import logging
 
 from basepoint.console.floor import Floor
@@ -9,6 +8,7 @@ from basepoint.console.kafka_feed import KafkaFeed
 from basepoint.console.server import application, serving
 from basepoint.ledger.follower import Follower
 from basepoint.ledger.store import Ledger
+from basepoint.running import together
 from streams.access import Tokens
 from streams.broker import Broker
 
@@ -25,13 +25,8 @@ async def run_console(
     with scratch_ledger() if ledger is None else Ledger(ledger, create="://" in ledger) as opened:
         floor = Floor(opened)
         async with serving(application(floor, tokens, billing=ledger is not None), host, port):
-            tasks = [asyncio.create_task(KafkaFeed(floor, broker, partitions).run())]
+            works = [KafkaFeed(floor, broker, partitions).run()]
             if ledger is None:
                 log.info("With no --ledger, the whole settlements topic is read")
-                tasks.append(asyncio.create_task(Follower(opened, broker).run(partitions)))
-            try:
-                await asyncio.gather(*tasks)
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.wait(tasks)
+                works.append(Follower(opened, broker).run(partitions))
+            await together(*works)

@@ -2,6 +2,7 @@
 
 import argparse
 import base64
+import fcntl
 import os
 import shutil
 import signal
@@ -101,7 +102,10 @@ def main() -> int:
         sys.exit(f"Kafka needs Java 17 and Maven; not on PATH: {', '.join(missing)}")
     if listening(options.port):
         sys.exit(f"Port {options.port} is in use. Choose another with --port.")
-    fetch_jars()
+    with Path(__file__).open("rb") as turn:
+        # Two launchers that start together must not fetch into one folder at once.
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        fetch_jars()
     if options.data:
         options.data.mkdir(parents=True, exist_ok=True)
         return run(options.data.resolve(), options.port, options.set)

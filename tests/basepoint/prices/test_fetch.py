@@ -126,7 +126,7 @@ def test_a_request_that_makes_no_sense_is_refused(site, monkeypatch, capsys, arg
 
 def test_without_gridstatus_the_refusal_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "gridstatus", None)
-    with pytest.raises(BasepointError, match=r"basepoint\[prices\]"):
+    with pytest.raises(BasepointError, match=r"pip install '\.\[prices\]'"):
         fetch(tmp_path, DAY, DAY, False, print)
 
 
