@@ -32,3 +32,8 @@ def prefix():
 def broker(kafka, prefix):
     """The real broker, with topics of this test's own."""
     return Broker(kafka, prefix)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A zipped file's bytes hold the time, and pytest's processes must agree on each test's name."""
+    return argname if isinstance(val, bytes) else None
