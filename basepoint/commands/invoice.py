@@ -30,10 +30,6 @@ def _open(ledger: str | None, out: str | None = None) -> "Ledger":
     return Ledger(options.DEFAULT_LEDGER if ledger is None else ledger, create=False)
 
 
-def _end(until: str) -> int:
-    return options.instant("--until", until)
-
-
 def _present(ledger: "Ledger", invoices: "Invoices", participant: str | None, out: str | None) -> None:
     from basepoint.ledger.printing import invoices_csv, invoices_text
     from basepoint.lines_csv import whole_or_nothing
@@ -53,7 +49,7 @@ def preview(until: Until, ledger: options.LedgerUrl = None, participant: Partici
     from basepoint.ledger import invoices
 
     with _open(ledger, out) as opened:
-        _present(opened, invoices.preview(opened, _end(until)), participant, out)
+        _present(opened, invoices.preview(opened, options.instant("--until", until)), participant, out)
 
 
 @invoice.command()
@@ -62,7 +58,7 @@ def close(until: Until, ledger: options.LedgerUrl = None, out: Out = None) -> No
     from basepoint.ledger.invoices import close_period
 
     with _open(ledger, out) as opened:
-        closed = close_period(opened, _end(until))
+        closed = close_period(opened, options.instant("--until", until))
         say(
             f"Period {closed.period.number} is closed. `basepoint invoice show {closed.period.number}` prints it again."
         )
