@@ -36,6 +36,7 @@ class Database:
         self.name = public_name(url)
         self._is_sqlite = url.drivername == "sqlite"
         self._engine: Engine
+        self._up_to_date = False
         if self._is_sqlite:
             self._check_path(Path(self.name), create)
             settings = {"timeout": LOCK_SECONDS, "isolation_level": None}
@@ -46,7 +47,7 @@ class Database:
             # At a stricter level, a writer would not see what was committed while it waited for the lock.
             self._engine = create_engine(url, isolation_level="READ COMMITTED", pool_pre_ping=True, max_overflow=-1)
         try:
-            self._bring_up_to_date(create)
+            self._open(create)
         except BaseException:
             self.close()
             raise
@@ -63,8 +64,11 @@ class Database:
             raise self._in_plain_words(getattr(error, "orig", error)) from None
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """One transaction, which commits at the end. Writers take turns, so cursors become visible in order."""
+    def writing(self, *, commit: bool = True) -> Iterator[Connection]:
+        """One transaction. Writers take turns, so cursors become visible in order.
+
+        A ledger from an earlier release is migrated here, in the same transaction. Without `commit`, all is undone.
+        """
         with self.reading() as connection:
             if self._is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -72,8 +76,12 @@ class Database:
                 limits = {"idle_in_transaction_session_timeout": LOCK_SECONDS, "lock_timeout": 2 * LOCK_SECONDS}
                 connection.execute(select(*(func.set_config(name, f"{s}s", True) for name, s in limits.items())))
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})")
+            if not self._up_to_date:
+                self._migrate(connection)
             yield connection
-            connection.commit()
+            if commit:
+                connection.commit()
+                self._up_to_date = True
 
     def _in_plain_words(self, error: Exception) -> LedgerError:
         if self._is_sqlite:
@@ -98,38 +106,50 @@ class Database:
             f"there is no ledger at {self.name}; `basepoint settle --ledger` or `basepoint ledger` makes one"
         )
 
-    def _bring_up_to_date(self, create: bool) -> None:
-        """A ledger that is up to date is only read, so a role that cannot write can open it."""
+    def _open(self, create: bool) -> None:
+        """A ledger that exists is only read here, so a role that cannot write can open it, whatever its release."""
         with self.reading() as connection:
             names = inspect(connection).get_table_names()
-            found = connection.scalar(select(tables.version)) if tables.version.name in names else None
-            if found == tables.VERSION:
+            if found := _version(connection):
+                self._refuse_later_release(found)
+                self._up_to_date = found == tables.VERSION
                 return
-            if found is None and names and self._is_sqlite:
+            if names and self._is_sqlite:
                 raise LedgerError(f"{self.name} is a database, but not a ledger")
-            if found is None and not create:
+            if not create:
                 raise self._absent()
             if self._is_sqlite:
                 _use_write_ahead_log(connection)
-        self._migrate()
+        with self.writing():
+            pass
 
-    def _migrate(self) -> None:
+    def _refuse_later_release(self, found: str) -> None:
+        if not (found.isdigit() and found <= tables.VERSION):
+            raise LedgerError(
+                f"the ledger {self.name} is from a later release (its version is {found}, and this release "
+                f"knows up to {tables.VERSION}): upgrade Basepoint"
+            )
+
+    def _migrate(self, connection: Connection) -> None:
         from alembic import command
         from alembic.config import Config
-        from alembic.script import ScriptDirectory
 
+        if found := _version(connection):
+            self._refuse_later_release(found)
         config = Config()
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        with _MIGRATING, self.writing() as connection:
-            if inspect(connection).has_table(tables.version.name):
-                found = connection.scalar(select(tables.version))
-                if found not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
-                    raise LedgerError(
-                        f"the ledger {self.name} is from a later release (its version is {found}, and this release "
-                        f"knows up to {tables.VERSION}): upgrade Basepoint"
-                    )
-            config.attributes["connection"] = connection
+        config.attributes["connection"] = connection
+        with _MIGRATING:
             command.upgrade(config, "head")
+
+
+def _version(connection: Connection) -> str | None:
+    return connection.scalar(select(tables.version)) if has_table(connection, tables.version) else None
+
+
+def has_table(connection: Connection, table: TableClause) -> bool:
+    """Readers do not migrate a ledger, so they must ask before they read a table that the first release lacked."""
+    return inspect(connection).has_table(table.name)
 
 
 def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, TableClause, Text, column, table
+from sqlalchemy import BigInteger, Boolean, LargeBinary, TableClause, Text, column, table
 
-VERSION = "0001"
+VERSION = "0002"
 """The newest migration."""
 
 
@@ -47,3 +47,14 @@ invoice_items = _table(
 
 bookmarks = _table("bookmarks", topic=Text, partition=BigInteger, last_offset=BigInteger, stamp_ms=BigInteger)
 """The last message that was posted from each partition."""
+
+inputs = _table("inputs", hour_ms=BigInteger, name=Text, packed=LargeBinary)
+"""The input that folders were settled from: one packed table for each hour and kind of input."""
+
+open_items = _table(
+    "open_items", hour_ms=BigInteger, resource=Text, kind=Text, cause=Text, participant=Text, lines=BigInteger
+)
+"""What is not yet billed, or is billed on a substitute. A later run replaces the rows of the hours that it settles."""
+
+topic_lines = _table("topic_lines", start_ms=BigInteger, resource=Text, charge=Text, line=Text)
+"""The topic's newest revision of each line, kept only for resources and hours in which a folder has posted too."""

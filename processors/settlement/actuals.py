@@ -26,6 +26,8 @@ def put_signals(grid: Grid, telemetry: Signal, agc: Signal, agc_before_mw: Array
     assumed_rate = grid[v.regulation_mw] / grid.parameters["regulation_response_minutes"]
     grid.values |= {
         "settled": grid["settled"] | (agc_ms > 0) | (actual_ms > 0),
+        "has_telemetry": actual_ms > 0,
+        "has_agc": agc_ms > 0,
         v.agc_mw.name: agc_mw,
         v.actual_mw.name: np.where(actual_ms > 0, actual_mw, schedule_mw),
         v.movement_mw.name: np.where(iso_movement, grid[v.movement_mw], performance.movement_mw),
@@ -48,6 +50,7 @@ def apply_meter(grid: Grid, meter: Rows) -> None:
     """Makes an hour's output add up to its meter value, once all the hour's intervals exist."""
     found = meter.at(grid.resources[:, None], int(grid.edges[0]))
     grid.values["settled"] = grid["settled"] | found.ok
+    grid.values["has_meter"] = found.ok
     metered = found.ok & grid["priced"].all()
     actual_mw = grid[v.actual_mw]
     difference = found.get("mwh") - over_hour(grid, actual_mw)

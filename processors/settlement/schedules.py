@@ -47,7 +47,7 @@ def put_schedules(grid: Grid, day_ahead: Rows, base_points: Rows, names: Names) 
     grid.values[v.rtc_mw.name] = point.get("rtc_mw", 0.0)
     grid.values[v.movement_mw.name] = point.get("movement_mw")
     grid.values[v.iso_performance_index.name] = point.get("performance_index")
-    grid.values["settled"] = ahead.ok | point.ok
+    grid.values |= {"has_day_ahead": ahead.ok, "has_base_point": point.ok, "settled": ahead.ok | point.ok}
     # The base point chooses the branch of every interval rule, so its lack marks every line of the interval.
     grid.missing["settled"] = (~point.ok & ~grid.kind(*_NEED_NO_BASE_POINT)) * Missing.BASE_POINT.value
 

@@ -1,0 +1,62 @@
+"""What a ledger knows to be unfinished: lines that wait, substitutes for missing input, and changes held back."""
+
+from collections.abc import Collection, Iterable
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, select
+
+from basepoint.ledger.database import append, has_table
+from basepoint.ledger.tables import open_items
+from schemas.market_time import ALWAYS, FOREVER, hour_of
+
+_RESOURCES_AT_ONCE = 2000
+
+
+class OpenKind(StrEnum):
+    """Why an hour of a resource is not finished."""
+
+    WAITING = auto()
+    """Lines are not billed, because a price is missing."""
+    SUBSTITUTED = auto()
+    """Intervals rest on a substitute for missing input, whether or not they have a line."""
+    HELD = auto()
+    """A run gave other lines from less input, so the ledger's lines were kept."""
+
+
+class OpenItem(NamedTuple):
+    """One unfinished thing in one hour of one resource. The fields are the columns of the table, in its order."""
+
+    hour_ms: int
+    resource: str
+    kind: str
+    cause: str
+    """What is missing, such as "the day-ahead LBMP" or "telemetry"."""
+    participant: str
+    """Empty if it is not known."""
+    lines: int
+    """How many lines, or for substitutes how many intervals."""
+
+
+def replace_open_items(
+    connection: Connection,
+    hour: int,
+    resources: Collection[str],
+    items: Iterable[OpenItem],
+    kinds: Collection[OpenKind] = tuple(OpenKind),
+) -> None:
+    """`items` take the place of all that was open, of these kinds, for these resources in the hour."""
+    c, names = open_items.c, sorted(resources)
+    for at in range(0, len(names), _RESOURCES_AT_ONCE):
+        chosen = c.resource.in_(names[at : at + _RESOURCES_AT_ONCE])
+        connection.execute(delete(open_items).where(c.hour_ms == hour, chosen, c.kind.in_(list(map(str, kinds)))))
+    append(connection, open_items, [item._replace(kind=str(item.kind)) for item in items])
+
+
+def read_open_items(connection: Connection, start: int = ALWAYS, end: int = FOREVER) -> list[OpenItem]:
+    """Those of the hours that overlap [start, end), in time order."""
+    if not has_table(connection, open_items):
+        return []
+    c = open_items.c
+    query = select(open_items).where(c.hour_ms >= hour_of(start), c.hour_ms < end)
+    return sorted(map(OpenItem._make, connection.execute(query)))
