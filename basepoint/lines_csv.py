@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from basepoint.output_guard import refuse_ledger
 from processors.settlement.lines import DECIMALS, start_and_charge
 from processors.settlement.rules import RULES
 from schemas.errors import BasepointError
@@ -94,11 +95,12 @@ def _write(table: Table, out: BinaryIO) -> None:
 
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is complete. `-` is standard output."""
+    """A file that takes its name only once it is complete, and never a ledger's name. `-` is standard output."""
     if str(path) == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
+    refuse_ledger(path)
     is_device = path.exists() and not path.is_file()
     target = path if is_device else path.resolve()
     draft = target if is_device else target.with_name(f".{target.name}.{os.getpid()}.part")
@@ -106,6 +108,7 @@ def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
         with draft.open("wb") as out:
             yield out
         if not is_device:
+            refuse_ledger(path)  # one may have been made meanwhile
             draft.replace(target)
     except OSError as error:
         raise BasepointError(f"cannot write {path}: {error.strerror}") from None

@@ -5,16 +5,17 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Engine, TableClause, create_engine, event, func, inspect, select
+from sqlalchemy import URL, Connection, Engine, NullPool, TableClause, create_engine, event, func, inspect, select
 from sqlalchemy.exc import DBAPIError
 
 from basepoint.ledger import tables
-from basepoint.ledger.address import parse_address, public_name
+from basepoint.ledger.address import names_database, parse_address, public_name
 from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
+from basepoint.ledger.read_only import connect_read_only, may_write, needs_read_only
 
 LOCK_SECONDS = 60
 """How long a writer waits for another, and how long PostgreSQL lets a paused one keep the lock."""
@@ -30,24 +31,39 @@ _POSTGRESQL_DEFAULTS = {
 _MIGRATING = threading.Lock()
 
 
+class _NoLedgerError(LedgerError):
+    pass
+
+
 class Database:
+    """A ledger's SQLite file or PostgreSQL database. `created` says whether opening it made a new ledger."""
+
     def __init__(self, address: str | os.PathLike[str], create: bool) -> None:
         url = parse_address(address)
         self.name = public_name(url)
         self._is_sqlite = url.drivername == "sqlite"
         self._engine: Engine
         self._up_to_date = False
+        self._may_write = True
+        self.created = False
         if self._is_sqlite:
             self._check_path(Path(self.name), create)
             settings = {"timeout": LOCK_SECONDS, "isolation_level": None}
             self._engine = create_engine(url, connect_args=settings, max_overflow=-1)
             event.listen(self._engine, "connect", _tune_sqlite)
+            self._reader = self._engine
+            if needs_read_only(path := Path(os.path.realpath(self.name))):
+                self._may_write = may_write(path)
+                self._reader = create_engine(
+                    url, creator=lambda: connect_read_only(path, LOCK_SECONDS), poolclass=NullPool
+                )
         else:
             url = url.set(query=_POSTGRESQL_DEFAULTS | dict(url.query))
             # At a stricter level, a writer would not see what was committed while it waited for the lock.
             self._engine = create_engine(url, isolation_level="READ COMMITTED", pool_pre_ping=True, max_overflow=-1)
+            self._reader = self._engine
         try:
-            self._open(create)
+            self._open(url, create)
         except BaseException:
             self.close()
             raise
@@ -55,10 +71,19 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
 
+    def reading(self) -> AbstractContextManager[Connection]:
+        return self._connected(self._reader)
+
+    def _connected_to_write(self) -> AbstractContextManager[Connection]:
+        """Refuses before SQLite is asked, because a failed attempt leaves files that the owner cannot write."""
+        if not self._may_write:
+            raise LedgerError(f"cannot change the ledger {self.name}: this user may not write to it, or to its folder")
+        return self._connected(self._engine)
+
     @contextmanager
-    def reading(self) -> Iterator[Connection]:
+    def _connected(self, engine: Engine) -> Iterator[Connection]:
         try:
-            with self._engine.connect() as connection:
+            with engine.connect() as connection:
                 yield connection
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             raise self._in_plain_words(getattr(error, "orig", error)) from None
@@ -69,7 +94,7 @@ class Database:
 
         A ledger from an earlier release is migrated here, in the same transaction. Without `commit`, all is undone.
         """
-        with self.reading() as connection:
+        with self._connected_to_write() as connection:
             if self._is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
@@ -102,13 +127,16 @@ class Database:
             raise LedgerError(f"cannot create the ledger {path}: there is no folder {path.parent}")
 
     def _absent(self) -> LedgerError:
-        return LedgerError(
+        return _NoLedgerError(
             f"there is no ledger at {self.name}; `basepoint settle --ledger` or `basepoint ledger` makes one"
         )
 
-    def _open(self, create: bool) -> None:
+    def _open(self, url: URL, create: bool) -> None:
         """A ledger that exists is only read here, so a role that cannot write can open it, whatever its release."""
         with self.reading() as connection:
+            if not self._is_sqlite:
+                chosen = connection.exec_driver_sql("SELECT current_database()").scalar_one()
+                self.name = public_name(url.update_query_dict({"dbname": chosen}))
             names = inspect(connection).get_table_names()
             if found := _version(connection):
                 self._refuse_later_release(found)
@@ -118,8 +146,14 @@ class Database:
                 raise LedgerError(f"{self.name} is a database, but not a ledger")
             if not create:
                 raise self._absent()
-            if self._is_sqlite:
+        if self._is_sqlite:
+            with self._connected_to_write() as connection:
                 _use_write_ahead_log(connection)
+        elif not names_database(url):
+            raise LedgerError(
+                f"the ledger's URL names no database, and the default one, {self.name}, holds no ledger. "
+                "End the URL with /DATABASE; a new ledger is made only in a database that is named"
+            )
         with self.writing():
             pass
 
@@ -136,11 +170,22 @@ class Database:
 
         if found := _version(connection):
             self._refuse_later_release(found)
+        else:
+            self.created = True
         config = Config()
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
         config.attributes["connection"] = connection
         with _MIGRATING:
             command.upgrade(config, "head")
+
+
+def ledger_exists(address: str | os.PathLike[str]) -> bool:
+    """Creates nothing. A file that is no ledger, or a server that cannot be reached, is a LedgerError."""
+    try:
+        Database(address, create=False).close()
+    except _NoLedgerError:
+        return False
+    return True
 
 
 def _version(connection: Connection) -> str | None:
