@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from processors.settlement.signals import JITTER_MS
 from schemas import tables
 from schemas.market_time import FOREVER, INTERVAL, hour_of, iso
 from schemas.tables import Layout, Table
@@ -38,7 +39,7 @@ class Coverage:
         start, end = self.spans[tables.REAL_TIME_PRICES]
         for layout in given:
             first, last = self.spans[layout]
-            if first < hour_of(start) - INTERVAL or last > end:
+            if first < hour_of(start) - INTERVAL or last >= end + JITTER_MS:
                 yield f"{layout.name} runs from {iso(first)} to {iso(last)}, beyond the real-time LBMPs"
         needs = [tables.DAY_AHEAD_PRICES] * (tables.DAY_AHEAD in given)
         for layout in needs + [tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY] * self.regulates:
@@ -78,13 +79,15 @@ def _add(totals: Counter[str], table: Table, column: str, weights: tables.Array 
 
 
 def _newly_held(samples: Table, held_until: dict[int, int]) -> tables.Array:
-    """Each sample's time until the next, less what the last one of the hour before was already counted for."""
+    """The time that each sample covers, as settlement holds it. A resource's first also corrects the hour before."""
     resource, time = samples["resource"], samples["time"]
     opens = np.append(True, resource[1:] != resource[:-1])
     closes = np.append(opens[1:], True)
-    ends = np.minimum(time + samples["hold_ms"], np.where(closes, FOREVER, np.roll(time, -1)))
+    ends, following = time + samples["hold_ms"], np.where(closes, FOREVER, np.roll(time, -1))
+    ends = np.where(following < ends + JITTER_MS, following, ends)
     held: tables.Array = ends - time
     present = resource[opens].tolist()
-    held[opens] -= np.maximum(np.array([held_until.get(code, 0) for code in present]) - time[opens], 0)
+    hole = time[opens] - np.array([held_until.get(code, 0) for code in present])
+    held[opens] += np.where(hole < JITTER_MS, hole, 0)
     held_until.update(zip(present, ends[closes].tolist(), strict=True))
     return held

@@ -3,6 +3,7 @@
 import numpy as np
 
 from basepoint.files.rows import Rows, take
+from processors.settlement.signals import JITTER_MS
 from schemas.limits import MAX_SAMPLE_SECONDS
 from schemas.market_time import SECOND, TICK
 from schemas.tables import Array
@@ -43,9 +44,13 @@ class Holds:
 
     def conclude(self) -> None:
         keys, counts = self._spacings[self._counts > 0], self._counts[self._counts > 0]
-        keys = keys[np.argsort(-counts, kind="stable")]  # of spacings that are equally common, the shortest
-        resources, best = np.unique(keys >> _TIME_BITS, return_index=True)
-        self._usual[resources] = keys[best] & ((1 << _TIME_BITS) - 1)
+        resource, spacing = keys >> _TIME_BITS, keys & ((1 << _TIME_BITS) - 1)
+        order = np.argsort(-counts, kind="stable")  # of spacings that are equally common, the shortest
+        resources, best = np.unique(resource[order], return_index=True)
+        self._usual[resources] = spacing[order[best]]
+        for code in np.unique(resource[spacing % SECOND > 0]):
+            own = slice(*resource.searchsorted([code, code + 1]))
+            self._usual[code] = _usual_despite_jitter(spacing[own], counts[own])
         self._gaps = np.sort(np.concatenate([self._gaps, *self._opening_gaps]))
 
     def apply(self, rows: Rows) -> Rows:
@@ -59,6 +64,20 @@ class Holds:
             rows["hold_ms"] = np.minimum(rows["hold_ms"], gaps[np.searchsorted(gaps, keys)] - keys).astype(np.int32)
             rows = take(rows, ~missing)
         return rows
+
+
+def _usual_despite_jitter(spacings: Array, counts: Array) -> int:
+    """Jitter scatters one spacing over many values, so all those within a second of a whole second count together."""
+    below, above = spacings // SECOND, -(-spacings // SECOND)
+    seconds, places = np.unique(np.append(below, above), return_inverse=True)
+    votes = np.append(counts, counts * (above > below))
+    distance = np.bincount(places, votes * np.abs(np.tile(spacings, 2) - seconds[places] * SECOND))
+    whole = int(seconds[np.lexsort((distance, -np.bincount(places, votes)))[0]]) * SECOND
+    near = np.abs(spacings - whole) < JITTER_MS
+    commonest = int(spacings[near][counts[near].argmax()])
+    # Jitter cancels in the mean. A true step such as 2.5 s does not.
+    mean = np.average(spacings[near], weights=counts[near])
+    return whole if whole and abs(mean - whole) <= abs(mean - commonest) else commonest
 
 
 def _key(resource: Array, time: Array) -> Array:

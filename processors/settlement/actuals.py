@@ -14,30 +14,28 @@ from schemas.tables import Array
 
 
 def put_signals(grid: Grid, telemetry: Signal, agc: Signal, agc_before_mw: Array) -> None:
-    regulating, length_ms = grid["regulating"], np.diff(grid.edges)
-    agc_mw, agc_ms = agc.means(grid.edges)
-    actual_mw, actual_ms = telemetry.means(grid.edges)
-    agc_mw = np.where(agc_ms > 0, agc_mw, grid[v.base_point_mw])
+    regulating, asked, actual = grid["regulating"], agc.means(grid.edges), telemetry.means(grid.edges)
+    agc_mw = np.where(asked.present, asked.mw, grid[v.base_point_mw])
     schedule_mw = np.where(regulating, agc_mw, grid[v.base_point_mw])
     schedule_mw = np.where(grid.kind(Kind.LOAD), grid[v.day_ahead_mw], schedule_mw)
-    performance = measure(agc, telemetry, agc_before_mw, grid.edges, regulating & (agc_ms > 0))
+    performance = measure(agc, telemetry, agc_before_mw, grid.edges, regulating & asked.present, actual.present)
 
     iso_movement = ~np.isnan(grid[v.movement_mw])
     assumed_rate = grid[v.regulation_mw] / grid.parameters["regulation_response_minutes"]
     grid.values |= {
-        "settled": grid["settled"] | (agc_ms > 0) | (actual_ms > 0),
-        "has_telemetry": actual_ms > 0,
-        "has_agc": agc_ms > 0,
+        "settled": grid["settled"] | asked.present | actual.present,
+        "has_telemetry": actual.present,
+        "has_agc": asked.present,
         v.agc_mw.name: agc_mw,
-        v.actual_mw.name: np.where(actual_ms > 0, actual_mw, schedule_mw),
+        v.actual_mw.name: np.where(actual.present, actual.mw, schedule_mw),
         v.movement_mw.name: np.where(iso_movement, grid[v.movement_mw], performance.movement_mw),
         v.control_error_mw.name: performance.control_error_mw,
         v.regulation_rate.name: np.where(np.isnan(grid[v.regulation_rate]), assumed_rate, grid[v.regulation_rate]),
     }
     grid.details[v.control_error_mw.name] = performance.missed_checks
 
-    no_agc = (agc_ms < length_ms) * Missing.AGC.value
-    no_telemetry = (actual_ms < length_ms) * Missing.TELEMETRY.value
+    no_agc = ~asked.complete * Missing.AGC.value
+    no_telemetry = ~actual.complete * Missing.TELEMETRY.value
     grid.missing |= {
         v.agc_mw.name: no_agc,
         v.actual_mw.name: no_telemetry,

@@ -10,7 +10,7 @@ from processors.settlement import givens as v
 from processors.settlement.grid import Grid, Labels
 from processors.settlement.rows import Found, Rows
 from processors.settlement.rules.off_schedule import undergeneration_limit
-from processors.settlement.signals import Held, Signal
+from processors.settlement.signals import JITTER_MS, Held, Signal
 from schemas import tables
 from schemas.market_time import HOUR, SECOND, TICK
 from schemas.parameters import parameters_at
@@ -67,7 +67,8 @@ def _carry(grid: Grid, signals: Mapping[Layout, Signal], names: Names) -> Table:
     columns = {"limit_mw": grid[v.limit_mw][:, -1], "agc_before_mw": signals[tables.AGC].at(end - TICK)[:, 0]}
     for layout, signal in signals.items():
         held = signal.before(end)
-        reaches = held.until[:, 0] > end
+        # A sample that has just ended is carried too: it fills a hole of under a second before the next hour's first.
+        reaches = held.until[:, 0] > end - JITTER_MS
         columns[f"{layout.name}_mw"] = np.where(reaches, held.mw[:, 0], 0.0)
         columns[f"{layout.name}_until"] = np.where(reaches, held.until[:, 0], 0)
     return Table.coded(CARRY, names, resource=grid.resources, time=end[0], **columns)

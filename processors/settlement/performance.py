@@ -19,7 +19,9 @@ class Performance(NamedTuple):
     missed_checks: Details
 
 
-def measure(agc: Signal, telemetry: Signal, agc_before_mw: Array, edges: Array, measured: Array) -> Performance:
+def measure(
+    agc: Signal, telemetry: Signal, agc_before_mw: Array, edges: Array, measured: Array, has_telemetry: Array
+) -> Performance:
     """For the cells that are `measured`. `agc_before_mw` is the signal at the last tick before the hour."""
     rows = np.flatnonzero(measured.any(axis=1))
     ticks = np.arange(edges[0], edges[-1], TICK)
@@ -36,7 +38,7 @@ def measure(agc: Signal, telemetry: Signal, agc_before_mw: Array, edges: Array, 
 
     cell_of_tick = rows[:, None] * measured.shape[1] + column_of_tick
     moved = measured.ravel()[cell_of_tick] & (moves > 0)
-    missed = measured.ravel()[cell_of_tick[:, checks]] & exceeds(errors, 0)
+    missed = (measured & has_telemetry).ravel()[cell_of_tick[:, checks]] & exceeds(errors, 0)
     missed_cells = cell_of_tick[:, checks][missed]
 
     def totals(cells: Array, values: Array) -> Array:

@@ -7,7 +7,7 @@ from processors.settlement.grid import Grid, Labels, Missing
 from processors.settlement.rows import Rows
 from schemas.market import BidMode, Kind, Status
 from schemas.market_time import INTERVAL
-from schemas.tables import Names
+from schemas.tables import Array, Names
 
 _HUBS = (Kind.HUB_SOURCE, Kind.HUB_SINK)
 _NEED_NO_BASE_POINT = (Kind.LOAD, Kind.VIRTUAL_SUPPLY, Kind.VIRTUAL_LOAD, *_HUBS)
@@ -45,11 +45,22 @@ def put_schedules(grid: Grid, day_ahead: Rows, base_points: Rows, names: Names) 
     grid.labels["status"] = Labels(point.get("status", normal), names)
     grid.values["fixed"] = point.get("bid_mode", -1) == fixed
     grid.values[v.rtc_mw.name] = point.get("rtc_mw", 0.0)
-    grid.values[v.movement_mw.name] = point.get("movement_mw")
+    grid.values[v.movement_mw.name] = _given_movement(grid, base_points, ~np.isnan(point.get("movement_mw")))
     grid.values[v.iso_performance_index.name] = point.get("performance_index")
     grid.values |= {"has_day_ahead": ahead.ok, "has_base_point": point.ok, "settled": ahead.ok | point.ok}
     # The base point chooses the branch of every interval rule, so its lack marks every line of the interval.
     grid.missing["settled"] = (~point.ok & ~grid.kind(*_NEED_NO_BASE_POINT)) * Missing.BASE_POINT.value
+
+
+def _given_movement(grid: Grid, base_points: Rows, given: Array) -> Array:
+    """Movement is an amount, so each figure counts in the one interval that holds its stamp. NaN unless `given`."""
+    if not given.any():
+        return np.full(grid.shape, np.nan)
+    table = base_points.only(grid.resources).table
+    row, column = grid.resources.searchsorted(table.subjects), grid.edges.searchsorted(table["time"]) - 1
+    counted = (column >= 0) & (column < grid.shape[1]) & ~np.isnan(table["movement_mw"])
+    sums = np.bincount((row * grid.shape[1] + column)[counted], table["movement_mw"][counted], given.size)
+    return np.where(given, sums.reshape(grid.shape), np.nan)
 
 
 def put_bids(grid: Grid, bids: Rows) -> None:

@@ -66,3 +66,17 @@ def test_limits_that_suggest_kilowatts_get_a_warning(tmp_path):
     files["resources.csv"][2][5] = 40_000
     _, [warning] = stored(write(tmp_path, files), TELEMETRY)
     assert warning.startswith("resources.csv, row 3: uol_mw is 40,000")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "hold_ms"),
+    [
+        ([0, 6.02, 12.03, 18.038, 24.001, 36.001, 48.001], 6000),
+        ([0, 6.6, 12, 18.6, 24, 30.6], 6000),
+        ([0, 5.98, 11.97, 17.965, 23.964], 6000),
+        ([0, 2.5, 5, 7.5, 10.2], 2500),
+    ],
+)
+def test_the_most_common_spacing_survives_jitter(tmp_path, seconds, hold_ms):
+    found = holds(tmp_path, " ".join(f"00:00:{second:06.3f},1" for second in seconds))
+    assert [hold for _, hold in found] == pytest.approx([hold_ms] * len(seconds), abs=20)

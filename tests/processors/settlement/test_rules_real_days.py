@@ -69,4 +69,9 @@ def test_energy_settles_on_every_day_and_the_rest_waits_where_ancillary_prices_a
     others = Counter(line.charge for line in lines if line.charge in ANCILLARY)
     waiting = Counter(line.charge for line in settlement.waiting)
     expected = {charge: hours if charge.startswith("da_") else len(intervals) for charge in ANCILLARY}
+    # Movement is stamped every five minutes, and counts only in the interval that holds its stamp.
+    stamps = [line.end.timestamp() // 300 - line.start.timestamp() // 300 for line in intervals]
+    expected["regulation_movement"] = sum(count > 0 for count in stamps)
+    movement_mw = sum(line.quantity for line in lines if line.charge == "regulation_movement")
+    assert movement_mw == (40 * 12 * hours if others else 0)
     assert (others, waiting) == ((expected, {}) if any(tmp_path.glob("*rtasp.csv")) else ({}, expected))
