@@ -3,14 +3,17 @@
 import os
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
 
 from basepoint.files.contents import _forms_named, list_contents
 from basepoint.files.report import Report
+from basepoint.files.sheet import fold
 from basepoint.files.sources import _SUFFIXES, _hidden, find_sources
 
-_PRICES_OR_PARAMETERS = re.compile(r"(realtime|damlbmp)_(zone|gen)|(rt|dam)asp|^param.*\.toml", re.IGNORECASE)
+_PRICES = re.compile(r"(realtime|damlbmp)_(zone|gen)|(rt|dam)asp", re.IGNORECASE)
+_PARAMETERS = re.compile(r"param.*\.toml", re.IGNORECASE)
 
 
 def is_same_file(first: Path, second: Path) -> bool:
@@ -24,21 +27,43 @@ def is_same_file(first: Path, second: Path) -> bool:
 def is_input(path: Path, folder: Path) -> bool:
     sources = find_sources(folder, Report())
     names = {source.name for source in sources if is_same_file(source.path, path)}
-    if any(map(_is_named_as_input, names | set(_names_within(folder, Path(os.path.realpath(path)))))):
+    candidates = names | set(filter(_could_be_read, _names_within(folder, Path(os.path.realpath(path)))))
+    if any(_stem(source.name) == "buses" for source in sources if source.path.parent == folder):
+        at_top = (name for name in candidates if (folder / name.partition("/")[0]).is_file() or "/" not in name)
+        if any(map(_is_named_for_dispatch, at_top)):
+            return True
+        if not any(_stem(source.name) == "resources" for source in sources if source.path.parent == folder):
+            return False
+    if any(map(_is_named_for_case, candidates)):
         return True
     if not names:
         return False
     # Prices are told by their header, and a workbook's sheets by their own names.
     contents = list_contents(folder, Report())
-    read = chain(contents.parameters, contents.prices, *contents.sheets.values())
-    return any(f"{each.name}/".startswith(f"{name}/") for each in read for name in names)
+    read = [source.name for source in contents.parameters]
+    read += [sheet.name for sheet in chain(contents.prices, *contents.sheets.values())]
+    return any(f"{each}/".startswith(f"{name}/") for each in read for name in names)
 
 
-def _is_named_as_input(name: str) -> bool:
+def _stem(name: str) -> str:
+    return fold(Path(name).name.partition(".")[0])
+
+
+def _could_be_read(name: str) -> bool:
     file = Path(name)
-    if _hidden(file.name) or file.suffix.lower() not in {*_SUFFIXES, ".zip"}:
-        return False
-    return bool(_forms_named(name) or _PRICES_OR_PARAMETERS.search(file.name))
+    return not _hidden(file.name) and file.suffix.lower() in {*_SUFFIXES, ".zip"}
+
+
+def _is_named_for_case(name: str) -> bool:
+    return bool(_forms_named(name) or _PRICES.search(Path(name).name) or _PARAMETERS.match(Path(name).name))
+
+
+def _is_named_for_dispatch(name: str) -> bool:
+    """A name that is nearly right counts too, because the folder would be refused for it."""
+    from basepoint.networks.folder import _NAMES
+
+    stem = _stem(name)
+    return bool(get_close_matches(stem, _NAMES, 1, 0.8) or re.fullmatch(r"\d{8}pal", stem) or _PARAMETERS.match(name))
 
 
 def _names_within(folder: Path, path: Path) -> Iterator[str]:

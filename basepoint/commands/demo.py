@@ -23,13 +23,14 @@ def demo(
     """Simulate a market day, and settle it through the Faust agents with no broker."""
     from basepoint import running
     from basepoint.files.write import write_case
+    from basepoint.output_guard import guard_output
     from basepoint.settlement import settle_embedded
     from basepoint.simulator.demo import demo_day
-    from basepoint.summary import finish, refuse_unwritable
+    from basepoint.summary import finish
     from schemas.errors import BasepointError
     from streams.access import Tokens
 
-    refuse_unwritable(out)
+    guard_output(out, [write])
     if serve:
         if out is not None:
             raise BasepointError("--serve writes no --out file; the console has a CSV download")

@@ -50,7 +50,7 @@ def dispatch(
         print(f"Run posted at {iso(posting.start)} ({posting.mode}), binding until {iso(posting.end)}")
     else:
         solved = run(replace(market.case(posts_at, [posts_at + INTERVAL]), losses=bool(losses)))
-    written = write_run(out, market, solved, timed=timed) if out else []
+    written = write_run(out, market, solved, timed=timed, reads=[network, parameters]) if out else []
     print(describe_run(solved))
     say(f"Wrote {', '.join(written)} in {out}." if out else "Add --out DIR to write every price and base point.")
 

@@ -19,22 +19,24 @@ def export(
     ] = 10,
 ) -> None:
     """Read the newest revision of every line from Kafka, once the workers have caught up."""
+    from basepoint.output_guard import guard_output
     from basepoint.running import run
     from basepoint.settlement import Settlement
-    from basepoint.summary import finish, refuse_unwritable
+    from basepoint.summary import finish
+    from processors.settlement.line_json import lines_table
     from streams.broker import Broker
     from streams.export import read_lines
     from streams.progress import wait_for_workers
 
     kafka = Broker(broker, prefix)
-    refuse_unwritable(out)
+    guard_output(out)
 
     async def read() -> tuple[Settlement, int]:
         partitions = await kafka.create_topics(existing_only=True)
         progress = await wait_for_workers(kafka, partitions, wait)
         if progress.unread:
             say(f"warning: {progress.unread:,} input messages are not settled yet. Is `basepoint worker` running?")
-        tables = [table async for table in read_lines(kafka, range(partitions))]
+        tables = [table async for table in read_lines(kafka, range(partitions), lines_table)]
         examples = [line for book in progress.checkpoints for line in book.waiting_examples]
         return Settlement(tables, examples), sum(book.waiting_lines for book in progress.checkpoints)
 

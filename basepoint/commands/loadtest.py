@@ -39,14 +39,14 @@ def loadtest(
     from basepoint.lines_csv import whole_or_nothing
     from basepoint.loadtest import report
     from basepoint.loadtest.measure import measure
+    from basepoint.output_guard import guard_output
     from basepoint.running import run
-    from basepoint.summary import refuse_unwritable
     from streams.broker import Broker
     from streams.player import Player
     from streams.traffic import Traffic
 
     kafka = Broker(broker, prefix or f"loadtest-{uuid.uuid4().hex[:8]}.")
-    refuse_unwritable(str(plot))
+    guard_output(plot, [case])
     with read_case(case) as opened:
         player = Player(opened.hours, Traffic(frames, multiply, 0, late, duplicates, loss, late_seconds, seed), speed)
         say(f"Testing on the topics {kafka.prefix}*")

@@ -43,8 +43,11 @@ def prices(
         load_gridstatus()
         serve(live.follow(live.Follower(days_back, generators, say), kafka, partitions, every))
     elif case and start and not follow:
+        from basepoint.output_guard import refuse_ledger
         from basepoint.prices.fetch import fetch
 
+        for earlier in case.glob("[0-9]" * 8 + "*.csv"):
+            refuse_ledger(earlier)
         if not fetch(case, start.date(), (end or start).date(), generators, say):
             raise typer.Exit(WAITING)
     else:

@@ -28,13 +28,13 @@ def rejects(
 ) -> None:
     """List the messages that could not be used, or write them to a file to mend."""
     from basepoint.lines_csv import whole_or_nothing
+    from basepoint.output_guard import guard_output
     from basepoint.running import run
-    from basepoint.summary import refuse_unwritable
     from streams.broker import Broker
     from streams.rejects import mendable, read_rejects
 
     kafka = Broker(broker, prefix)
-    refuse_unwritable(out)
+    guard_output(out)
 
     async def read() -> tuple[Counter[str], int]:
         reasons, number = Counter[str](), since - 1

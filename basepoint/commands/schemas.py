@@ -18,6 +18,7 @@ def schemas(
 ) -> None:
     """Print the topics as an AsyncAPI document, or one topic's JSON Schema."""
     from basepoint.asyncapi import as_text, asyncapi, files, json_schema
+    from basepoint.output_guard import guard_output
 
     if not write:
         print(as_text(json_schema(topic.removeprefix(prefix)) if topic else asyncapi(prefix)), end="")
@@ -27,6 +28,8 @@ def schemas(
     documents = files(prefix)
     try:
         write.mkdir(parents=True, exist_ok=True)
+        for name in documents:
+            guard_output(write / name)
         for name, text in documents.items():
             (write / name).write_text(text, encoding="utf-8", newline="\n")
     except OSError as error:

@@ -39,12 +39,13 @@ def simulate(
     from basepoint.networks.folder import read_folder
     from basepoint.networks.span import span
     from basepoint.networks.write import write_folder
+    from basepoint.output_guard import guard_output
     from basepoint.running import run
     from basepoint.simulator import loop
     from basepoint.simulator.demo import demo_folder, demo_rows
     from basepoint.simulator.outlets import Tally, publish_steps, settle_steps
     from basepoint.simulator.scenario import Scenario
-    from basepoint.summary import finish, refuse_unwritable
+    from basepoint.summary import finish
     from schemas.errors import InputError
     from streams.broker import Broker
 
@@ -54,7 +55,7 @@ def simulate(
         return
     if broker and (out or write):
         raise InputError("--out and --write do not go with --broker: a worker settles, and basepoint export writes")
-    refuse_unwritable(out)
+    guard_output(out, [folder, write])
     if write and write.exists() and (not write.is_dir() or any(write.iterdir())):
         raise InputError(f"{write} is not empty; name a new folder for the case")
     opened = read_folder(folder) if folder else demo_folder(seed)

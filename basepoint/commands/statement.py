@@ -38,11 +38,11 @@ def statement(
     from collections import Counter
 
     from basepoint.lines_csv import whole_or_nothing
+    from basepoint.output_guard import guard_output
     from basepoint.statements.asking import charge_named, source_of
     from basepoint.statements.formats import writer_for
     from basepoint.statements.selection import Scope, select
     from basepoint.statements.totals import add_up, keys_named
-    from basepoint.summary import refuse_unwritable
     from schemas.errors import InputError
 
     keys, write, origin = keys_named(by), writer_for(form, out), source_of(context, source, ledger)
@@ -50,9 +50,9 @@ def statement(
     until = None if end is None else options.instant("--end", end)
     if since is not None and until is not None and until <= since:
         raise InputError(f"--end {end} is not after --start {start}; for one day, end at the day after it")
-    refuse_unwritable(out)
     if out not in (None, "-") and Path(str(out)).resolve() == Path(origin).resolve():
         raise InputError(f"--out: {out} is what the statement is made from; name another file")
+    guard_output(out, [origin])
 
     selection = select(
         origin, Scope(participant, resource, None if charge is None else charge_named(charge), since, until)

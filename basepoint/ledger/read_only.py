@@ -120,7 +120,7 @@ class _Snapshot(sqlite3.Connection):
     held: ExitStack
     has_changed: Callable[[], bool]
 
-    def cursor(self, *_: Any) -> Any:  # type: ignore[override]
+    def cursor(self, *_: Any) -> Any:
         return super().cursor(_CheckedCursor)
 
     def rollback(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from basepoint.lines_csv import spreadsheet_text, whole_or_nothing
+from basepoint.output_guard import guard_output
 from processors.dispatch import results
 from processors.dispatch.market import Market
 from processors.dispatch.network import ZONE_ORDER
@@ -78,13 +79,15 @@ _ZONAL_FILES: dict[str, tuple[str, _Rows]] = {
 }
 
 
-def write_run(folder: Path, market: Market, run: Run, *, timed: bool) -> list[str]:
+def write_run(folder: Path, market: Market, run: Run, *, timed: bool, reads: Sequence[Path | None] = ()) -> list[str]:
     """Returns the files' names. A timed run has zones too, and each row ends with its time point."""
     files = _ENERGY_FILES | (_ZONAL_FILES if timed else {})
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BasepointError(f"cannot write in {folder}: {error.strerror}") from None
+    for name in files:
+        guard_output(folder / name, reads)
     for name, (header, rows) in files.items():
         writer = csv.writer(text := io.StringIO(), lineterminator="\n")
         writer.writerow([*header.split(","), *(["interval_end", "binding"] if timed else [])])

@@ -1,4 +1,5 @@
 import multiprocessing
+import socket
 import sqlite3
 from contextlib import closing
 
@@ -7,6 +8,8 @@ import pytest
 
 from basepoint import Ledger, LedgerError
 from basepoint.ledger import tables
+from basepoint.ledger.address import parse_address, public_name
+from basepoint.ledger.database import ledger_exists
 from basepoint.ledger.invoices import close_period
 from schemas.market_time import parse_instant
 from tests.support.ledger import command, line
@@ -111,3 +114,46 @@ def test_a_role_that_may_only_read_can_open_the_ledger(postgres):
         assert len(ledger.postings()) == 1
         with pytest.raises(LedgerError, match="permission denied"):
             ledger.post([line(6, 2)])
+
+
+def test_only_the_opening_that_makes_a_ledger_says_so(address, tmp_path):
+    assert (ledger_exists(address), ledger_exists(address), list(tmp_path.iterdir())) == (False, False, [])
+    with Ledger(address) as first, Ledger(address) as second:
+        assert (first.database.created, second.database.created, ledger_exists(address)) == (True, False, True)
+
+
+def test_a_url_with_no_database_gets_no_new_ledger_but_opens_one_that_is_there(postgres, monkeypatch):
+    monkeypatch.delenv("PGDATABASE", raising=False)
+    monkeypatch.delenv("PGSERVICE", raising=False)
+    with connect(postgres.url()) as connection:
+        connection.execute("CREATE DATABASE basepoint")
+    unnamed, server = postgres.url("").rstrip("/"), f"postgresql://basepoint@127.0.0.1:{postgres.port}"
+    for address in (unnamed, f"{unnamed}/"):
+        with pytest.raises(LedgerError, match=f"names no database.*{server}/basepoint"):
+            Ledger(address)
+    assert not ledger_exists(unnamed)
+    Ledger(postgres.url("basepoint")).close()
+    with Ledger(unnamed) as ledger:
+        assert (ledger.name, ledger.database.created) == (f"{server}/basepoint", False)
+    first, second = (postgres.new_database().rpartition("/")[2] for _ in range(2))
+    with Ledger(f"{unnamed}?dbname={first}") as ledger:
+        assert ledger.name == f"{server}/{first}"
+    monkeypatch.setenv("PGDATABASE", second)
+    with Ledger(unnamed) as ledger:
+        assert ledger.name == f"{server}/{second}"
+
+
+def test_a_url_with_two_hosts_reaches_the_one_that_is_up(postgres):
+    with socket.socket() as down:
+        down.bind(("127.0.0.1", 0))
+        hosts = f"127.0.0.1:{down.getsockname()[1]},127.0.0.1:{postgres.port}"
+        address = postgres.new_database().replace(f"127.0.0.1:{postgres.port}", hosts)
+        with Ledger(f"{address}?target_session_attrs=read-write") as ledger:
+            assert ledger.post([line(5)]) == 1
+            assert ledger.name == address.replace(f":{PASSWORD}", "")
+
+
+@pytest.mark.parametrize("hosts", ["a,b", "a:1,b", "[::1]:1,[::2]:2", "%2Frun%2Fpg,b:2", "a", "[::1]:5"])
+def test_a_name_keeps_every_host_and_no_password(hosts):
+    url = parse_address(f"postgresql://me:s3,cret@{hosts}/books?password=s3cret")
+    assert (url.password, public_name(url)) == ("s3,cret", f"postgresql://me@{hosts}/books")
