@@ -24,10 +24,11 @@ Out = Annotated[str | None, typer.Option(metavar="FILE", help="Write the items a
 
 def _open(ledger: str | None, out: str | None = None) -> "Ledger":
     from basepoint.ledger.store import Ledger
-    from basepoint.summary import refuse_unwritable
+    from basepoint.output_guard import guard_output
 
-    refuse_unwritable(out)
-    return Ledger(options.DEFAULT_LEDGER if ledger is None else ledger, create=False)
+    address = options.DEFAULT_LEDGER if ledger is None else ledger
+    guard_output(out, reads=[address])
+    return Ledger(address, create=False)
 
 
 def _present(ledger: "Ledger", invoices: "Invoices", participant: str | None, out: str | None) -> None:
@@ -49,20 +50,53 @@ def preview(until: Until, ledger: options.LedgerUrl = None, participant: Partici
     from basepoint.ledger import invoices
 
     with _open(ledger, out) as opened:
-        _present(opened, invoices.preview(opened, options.instant("--until", until)), participant, out)
+        draft = invoices.preview(opened, options.instant("--until", until))
+        _present(opened, draft, participant, out)
+        notes = invoices.review_of(opened, draft.period, participant)
+        if reasons := invoices.reasons_not_to_close(opened, draft.period):
+            notes.append(f"Closing this period needs --force, because {' and '.join(reasons)}.")
+    if notes:
+        (say if out == "-" else print)("\n".join(["", *notes]))
 
 
 @invoice.command()
-def close(until: Until, ledger: options.LedgerUrl = None, out: Out = None) -> None:
+def close(
+    context: typer.Context,
+    until: Until,
+    ledger: options.LedgerUrl = None,
+    out: Out = None,
+    force: Annotated[
+        bool,
+        typer.Option(
+            "--force",
+            help="Close although lines wait, changes are held back, or the end is over a month past the last line. "
+            "It counts only on the command line.",
+        ),
+    ] = False,
+) -> None:
     """Close the next period for good, for every participant, and print its invoices."""
-    from basepoint.ledger.invoices import close_period
+    from basepoint.ledger.errors import LedgerError
+    from basepoint.ledger.invoices import UnfinishedPeriodError, close_period, review_of
 
+    if force and (origin := context.get_parameter_source("force")) and origin.name != "COMMANDLINE":
+        say("warning: BASEPOINT_FORCE is ignored here: a period is closed for good, so --force must be typed")
+        force = False
     with _open(ledger, out) as opened:
-        closed = close_period(opened, options.instant("--until", until))
+        try:
+            closed = close_period(opened, options.instant("--until", until), force=force)
+        except UnfinishedPeriodError as error:
+            for note in review_of(opened, error.period):
+                say(note)
+            raise LedgerError(
+                f"{error}. Check --until, and post what is missing. Or add --force to close it for good as it is: "
+                "what comes later is then an adjustment on a later invoice"
+            ) from None
         say(
             f"Period {closed.period.number} is closed. `basepoint invoice show {closed.period.number}` prints it again."
         )
         _present(opened, closed, None, out)
+        for note in review_of(opened, closed.period):
+            say(note)
 
 
 @invoice.command()

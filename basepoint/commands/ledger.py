@@ -20,7 +20,8 @@ def ledger(
     """Follow the settlements topic, and post every revision to the ledger (by default ledger.db)."""
     from basepoint.ledger.follower import Follower
     from basepoint.ledger.store import Ledger
-    from basepoint.running import run, serve
+    from basepoint.ledger.worker_waits import WorkerWaits
+    from basepoint.running import run, serve, together
     from streams.broker import SETTLEMENTS, Broker
 
     kafka = Broker(broker, prefix)
@@ -29,10 +30,19 @@ def ledger(
     async def follow() -> None:
         count = await kafka.create_topics(partitions, existing_only=to_end)
         with Ledger(options.DEFAULT_LEDGER if ledger is None else ledger) as opened:
-            follower = Follower(opened, kafka)
-            tell(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.")
+            follower, waits = Follower(opened, kafka), WorkerWaits(opened, kafka, count)
+            new = " Made a new ledger: there was none there." if opened.created else ""
+            tell(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.{new}")
             try:
-                await follower.run(count, to_end=to_end)
+                if to_end:
+                    # Read first, so that a line which no longer waits is on the topic before its end is taken.
+                    checkpoints = await waits.read()
+                    await follower.run(count, to_end=True)
+                    waits.record(checkpoints)
+                    if waiting := sum(checkpoint.waiting_lines for checkpoint in checkpoints):
+                        tell(f"Lines that wait in the workers, and are not billed: {waiting:,}.")
+                else:
+                    await together(follower.run(count), waits.keep_recording())
             finally:
                 tell(f"New postings: {follower.posted:,}.")
 

@@ -10,15 +10,16 @@ from schemas.errors import InputError
 
 app = typer.Typer()
 DIFFERENT = 1
+_TOTAL_TOLERANCE_CENTS = 100
 
 
-def _cents(tolerance: str) -> int:
+def _cents(option: str, tolerance: str) -> int:
     try:
         if 0 <= (amount := Decimal(tolerance.strip().removeprefix("$"))) < 10**12:
             return int(amount * 100)
     except InvalidOperation:
         pass
-    raise InputError(f"--tolerance: {tolerance[:40]!r} is not dollars, 0 or more, such as 0.05")
+    raise InputError(f"{option}: {tolerance[:40]!r} is not dollars, 0 or more, such as 0.05")
 
 
 def _arguments(source: Path | str) -> list[str]:
@@ -46,42 +47,49 @@ def reconcile(
         str | None, typer.Option(metavar="NAME", help="Whose it is: then all its resources, and only its lines, count.")
     ] = None,
     tolerance: Annotated[str, typer.Option(metavar="DOLLARS", help="List what differs by more.")] = "0.01",
+    total_tolerance: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DOLLARS", help="What the smaller differences may add up to. Default: 1.00, or --tolerance if more."
+        ),
+    ] = None,
     top: Annotated[int, typer.Option(min=0, metavar="N", help="How many differences to print.")] = 20,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write every difference as CSV; - is standard output.")
     ] = None,
 ) -> None:
-    """Compare our lines with the ISO's statement. The exit status is 1 if they differ."""
+    """Compare our lines with the ISO's statement. The exit status is 1 if they differ, or lines of ours wait."""
     from basepoint.lines_csv import whole_or_nothing
+    from basepoint.output_guard import guard_output
     from basepoint.reconcile.comparison import compare, days_of
     from basepoint.reconcile.findings import Findings
     from basepoint.reconcile.mapping import read_mapping
     from basepoint.reconcile.statement import read_statement
     from basepoint.statements.asking import source_of
     from basepoint.statements.selection import Scope, select
-    from basepoint.summary import refuse_unwritable
     from schemas.market_time import iso
 
-    cents, source = _cents(tolerance), source_of(context, case, ledger)
-    refuse_unwritable(out)
-    if out is not None and Path(out).resolve() in (Path(each).resolve() for each in (statement, mapping, source)):
-        raise InputError(f"--out: {out} is one of the inputs; name another file")
+    cents, source = _cents("--tolerance", tolerance), source_of(context, case, ledger)
+    total_cents = max(cents, _TOTAL_TOLERANCE_CENTS)
+    if total_tolerance is not None:
+        total_cents = _cents("--total-tolerance", total_tolerance)
+    guard_output(out, reads=[statement, mapping, source])
     meaning = read_mapping(mapping)
     theirs = read_statement(statement, meaning)
     start, end = days_of(theirs, meaning)
     ours = select(source, Scope(participant, start=start, end=end))
-    if not len(ours.lines) and not ours.waiting:
+    if not len(ours.lines) and not (ours.waiting or ours.substituted or ours.open_items):
         whose = "no line of ours" if participant is None else f"no line for the participant {participant!r}"
         raise InputError(f"the statement runs from {iso(start)} to {iso(end)}, and there is {whose} in that span")
 
     comparison = compare(ours, theirs, meaning, every_resource=participant is not None)
     has_working = isinstance(source, str) or source.is_dir()
-    findings = Findings(comparison, cents, meaning.stamp == "end", _arguments(source), has_working)
+    findings = Findings(comparison, cents, total_cents, meaning.stamp == "end", _arguments(source), has_working)
     for warning in (*theirs.warnings, *ours.warnings, *comparison.warnings):
         say(f"warning: {warning}")
     if out is not None:
         with whole_or_nothing(Path(out)) as file:
             file.write(findings.csv())
     (say if out == "-" else print)(findings.text(top))
-    if findings.differences:
+    if not findings.reconciled:
         raise typer.Exit(DIFFERENT)

@@ -5,17 +5,30 @@ time, that no earlier period took. Both bounds only rise, so each posting falls 
 """
 
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sqlalchemy import Connection, case, func, literal, select
 
 from basepoint.ledger.database import append
 from basepoint.ledger.errors import LedgerError
+from basepoint.ledger.period_review import obstacles, review
 from basepoint.ledger.posting import last_cursor
 from basepoint.ledger.store import Ledger
 from basepoint.ledger.tables import invoice_items, periods, postings
 from schemas.market_time import SECOND, eastern, iso, midnight
+
+BEFORE_FIRST_PERIOD = 0
+"""Stands for the period of lines that start before the first one, and were posted after it closed."""
+
+
+class UnfinishedPeriodError(LedgerError):
+    """Closing the period is likely a slip, and was not forced."""
+
+    def __init__(self, period: "Period", reasons: list[str]) -> None:
+        super().__init__(f"period {period.number} was not closed, because {' and '.join(reasons)}")
+        self.period = period
 
 
 class Period(NamedTuple):
@@ -45,6 +58,8 @@ class Invoices:
     period: Period
     earlier: list[Period]
     items: list[Item]
+    history: Mapping[str, tuple[int, int]]
+    """By participant, the starts of its first and last lines on this invoice from before the first period."""
 
 
 def closed_periods(ledger: Ledger) -> list[Period]:
@@ -65,7 +80,17 @@ def closed_invoices(ledger: Ledger, number: int | None = None) -> Invoices:
         raise LedgerError(f"there is no period {number}; the last that is closed is {len(closed)}")
     with ledger.database.reading() as connection:
         rows = connection.execute(select(invoice_items).where(invoice_items.c.period == number))
-        return Invoices(closed[number - 1], closed[: number - 1], sorted(map(Item._make, rows)))
+        return _invoices(connection, closed[number - 1], closed[: number - 1], list(map(Item._make, rows)))
+
+
+def _invoices(connection: Connection, period: Period, earlier: list[Period], items: list[Item]) -> Invoices:
+    history = {}
+    if any(item.for_period == BEFORE_FIRST_PERIOD for item in items):
+        c = postings.c
+        query = select(c.participant, func.min(c.start_ms), func.max(c.start_ms)).group_by(c.participant)
+        taken = (c.cursor > earlier[-1].last_cursor, c.cursor <= period.last_cursor, c.start_ms < earlier[0].start_ms)
+        history = {participant: (first, last) for participant, first, last in connection.execute(query.where(*taken))}
+    return Invoices(period, earlier, sorted(items), history)
 
 
 def preview(ledger: Ledger, end: int) -> Invoices:
@@ -78,7 +103,22 @@ def preview(ledger: Ledger, end: int) -> Invoices:
         cursor = last_cursor(connection)
         start = earlier[-1].end_ms if earlier else _first_day(connection, end)
         period = Period(len(earlier) + 1, start, end, cursor, 0)
-        return Invoices(period, earlier, sorted(_items(connection, period, earlier)))
+        return _invoices(connection, period, earlier, _items(connection, period, earlier))
+
+
+def review_of(ledger: Ledger, period: Period, participant: str | None = None) -> list[str]:
+    """What is open, estimated or empty in the period now, as text."""
+    with ledger.database.reading() as connection:
+        return review(connection, period.start_ms, period.end_ms, first=period.number == 1, participant=participant)
+
+
+def reasons_not_to_close(ledger: Ledger, period: Period) -> list[str]:
+    with ledger.database.reading() as connection:
+        return _reasons(connection, period)
+
+
+def _reasons(connection: Connection, period: Period) -> list[str]:
+    return obstacles(connection, period.start_ms, period.end_ms, first=period.number == 1).reasons()
 
 
 def _first_day(connection: Connection, end: int) -> int:
@@ -94,7 +134,8 @@ def _items(connection: Connection, period: Period, earlier: list[Period]) -> lis
     queries = [current]
     if earlier:
         last = earlier[-1]
-        home = case(*((c.start_ms < each.end_ms, each.number) for each in earlier)).label("for_period")
+        before = (c.start_ms < earlier[0].start_ms, BEFORE_FIRST_PERIOD)
+        home = case(before, *((c.start_ms < each.end_ms, each.number) for each in earlier)).label("for_period")
         # Adding 0 keeps the planner off the index of starts, which here would cover the ledger's whole history.
         adjustments = select(home).where(c.cursor > last.last_cursor, c.start_ms + 0 < last.end_ms)
         queries = [current.where(c.start_ms >= last.end_ms), adjustments]
@@ -110,7 +151,8 @@ def _items(connection: Connection, period: Period, earlier: list[Period]) -> lis
     ]
 
 
-def close_period(ledger: Ledger, end: int) -> Invoices:
+def close_period(ledger: Ledger, end: int, *, force: bool = False) -> Invoices:
+    """Without `force`, raises UnfinishedPeriodError if there are `reasons_not_to_close`."""
     now = int(time.time() * SECOND)
     if end > now:
         raise LedgerError(f"{iso(end)} has not come yet, and a period is closed for good")
@@ -119,6 +161,8 @@ def close_period(ledger: Ledger, end: int) -> Invoices:
     with ledger.database.writing() as connection:
         if _periods(connection) != draft.earlier:
             raise LedgerError(f"period {period.number} has just been closed by another run")
+        if not force and (reasons := _reasons(connection, period)):
+            raise UnfinishedPeriodError(period, reasons)
         append(connection, periods, [period])
         append(connection, invoice_items, draft.items)
-    return Invoices(period, draft.earlier, draft.items)
+    return replace(draft, period=period)

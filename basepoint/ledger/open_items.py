@@ -4,13 +4,15 @@ from collections.abc import Collection, Iterable
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import ColumnElement, Connection, delete, select
 
 from basepoint.ledger.database import append, has_table
 from basepoint.ledger.tables import open_items
 from schemas.market_time import ALWAYS, FOREVER, hour_of
 
 _RESOURCES_AT_ONCE = 2000
+WAITING_IN = "waiting in "
+"""Begins the kind of the lines that wait in a worker. The rest names its topic and partition."""
 
 
 class OpenKind(StrEnum):
@@ -29,6 +31,7 @@ class OpenItem(NamedTuple):
 
     hour_ms: int
     resource: str
+    """Empty for lines that a worker counted but did not list. They are in this hour or a later one."""
     kind: str
     cause: str
     """What is missing, such as "the day-ahead LBMP" or "telemetry"."""
@@ -36,6 +39,13 @@ class OpenItem(NamedTuple):
     """Empty if it is not known."""
     lines: int
     """How many lines, or for substitutes how many intervals."""
+
+    def is_of(self, kind: OpenKind) -> bool:
+        return self.kind == kind or (kind is OpenKind.WAITING and self.kind.startswith(WAITING_IN))
+
+    @property
+    def is_unbilled(self) -> bool:
+        return not self.is_of(OpenKind.SUBSTITUTED)
 
 
 def replace_open_items(
@@ -45,11 +55,17 @@ def replace_open_items(
     items: Iterable[OpenItem],
     kinds: Collection[OpenKind] = tuple(OpenKind),
 ) -> None:
-    """`items` take the place of all that was open, of these kinds, for these resources in the hour."""
+    """`items` take the place of all that was open, of these kinds, for these resources in the hour.
+
+    What a worker was seen to wait for there goes too. If it still waits, it is recorded again.
+    """
     c, names = open_items.c, sorted(resources)
+    of_kinds: ColumnElement[bool] = c.kind.in_(list(map(str, kinds)))
+    if OpenKind.WAITING in kinds:
+        of_kinds |= c.kind.startswith(WAITING_IN)
     for at in range(0, len(names), _RESOURCES_AT_ONCE):
         chosen = c.resource.in_(names[at : at + _RESOURCES_AT_ONCE])
-        connection.execute(delete(open_items).where(c.hour_ms == hour, chosen, c.kind.in_(list(map(str, kinds)))))
+        connection.execute(delete(open_items).where(c.hour_ms == hour, chosen, of_kinds))
     append(connection, open_items, [item._replace(kind=str(item.kind)) for item in items])
 
 
@@ -60,3 +76,21 @@ def read_open_items(connection: Connection, start: int = ALWAYS, end: int = FORE
     c = open_items.c
     query = select(open_items).where(c.hour_ms >= hour_of(start), c.hour_ms < end)
     return sorted(map(OpenItem._make, connection.execute(query)))
+
+
+def read_all_that_may_be_open(connection: Connection, start: int = ALWAYS, end: int = FOREVER) -> list[OpenItem]:
+    """For a report on [start, end): with the lines whose hour is not known, and each wait only once.
+
+    A folder and a worker may both have recorded the same wait.
+    """
+    if not has_table(connection, open_items):
+        return []
+    c = open_items.c
+    unlisted = connection.execute(select(open_items).where(c.resource == "", c.hour_ms < hour_of(start)))
+    items = [*map(OpenItem._make, unlisted), *read_open_items(connection, start, end)]
+    from_folders = {(item.hour_ms, item.resource, item.cause) for item in items if item.kind == OpenKind.WAITING}
+    return [
+        item
+        for item in items
+        if not (item.kind.startswith(WAITING_IN) and (item.hour_ms, item.resource, item.cause) in from_folders)
+    ]

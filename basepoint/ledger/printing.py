@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import groupby
 from operator import attrgetter
 
-from basepoint.ledger.invoices import Invoices, Item, Period
+from basepoint.ledger.invoices import BEFORE_FIRST_PERIOD, Invoices, Item, Period
 from basepoint.ledger.posting import Posting
 from basepoint.lines_csv import spreadsheet_text
 from basepoint.statements.aligned import aligned
@@ -86,10 +86,13 @@ def invoices_text(invoices: Invoices) -> str:
 def _invoice(invoices: Invoices, participant: str, items: list[Item]) -> Iterator[str]:
     period = invoices.period
     rows, headings = [("Resource", "Charge", "Amount ($)")], {}
-    items.sort(key=lambda item: item.for_period % period.number)
+    items.sort(key=lambda item: (item.for_period != period.number, item.for_period))
     for number, grouped in groupby(items, attrgetter("for_period")):
         section = list(grouped)
-        if number != period.number:
+        if number == BEFORE_FIRST_PERIOD:
+            days = dict.fromkeys(f"{eastern(start):%Y-%m-%d}" for start in invoices.history[participant])
+            headings[len(rows)] = f"Prior-period adjustments: lines of {' to '.join(days)}, before period 1"
+        elif number != period.number:
             headings[len(rows)] = f"Prior-period adjustments: period {number}, {_span(invoices.earlier[number - 1])}"
         rows += [(item.resource, item.charge, dollars(item.amount_cents)) for item in section]
         if len(section) < len(items):

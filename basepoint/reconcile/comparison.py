@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from basepoint.files.forms import one_of, whole
+from basepoint.ledger.open_items import OpenItem, OpenKind
 from basepoint.reconcile.mapping import Group, Mapping
 from basepoint.reconcile.statement import MICROS_IN_CENT, Place, Statement, next_day, period_of
 from basepoint.statements.selection import Selection
 from basepoint.terminal import dollars
 from processors.settlement.lines import start_and_charge
 from schemas.fields import unknown
-from schemas.lines import CHARGES, Charge
-from schemas.market_time import HOUR, INTERVAL, instant_of
+from schemas.lines import CHARGES, Charge, Waiting
+from schemas.market_time import HOUR, INTERVAL, hour_of, instant_of
 
 _MOST_NAMED = 5
 
@@ -59,6 +60,8 @@ class Comparison:
     strangers: set[str]
     """The statement's resources that have no line of ours."""
     warnings: list[str]
+    open_items: list[OpenItem]
+    """What is unfinished on our side on the statement's days, whether or not the statement has it."""
 
 
 def days_of(statement: Statement, mapping: Mapping) -> tuple[int, int]:
@@ -76,8 +79,26 @@ def _our_lines(ours: Selection) -> Iterable[tuple[str, int, OurLine]]:
     ):
         yield resource, end, OurLine(CHARGES[charge], start, cents, "estimated" if missing else "")
     for line in ours.waiting or ():
-        start = instant_of(line.start)
-        yield line.resource, start + INTERVAL, OurLine(line.charge, start, 0, f"waits for {line.needs}")
+        if isinstance(line, Waiting):
+            start = instant_of(line.start)
+            yield line.resource, start + INTERVAL, OurLine(line.charge, start, 0, f"waits for {line.needs}")
+
+
+def _open_items(ours: Selection) -> list[OpenItem]:
+    """A ledger's, or a case folder's in the same form."""
+    waits = Counter(
+        (hour_of(instant_of(line.start)), line.resource, line.needs)
+        for line in ours.waiting or ()
+        if isinstance(line, Waiting)
+    )
+    return [
+        *ours.open_items,
+        *(OpenItem(hour, name, OpenKind.WAITING, needs, "", count) for (hour, name, needs), count in waits.items()),
+        *(
+            OpenItem(instant_of(s.start), s.resource, OpenKind.SUBSTITUTED, s.missing, s.participant, s.intervals)
+            for s in ours.substituted
+        ),
+    ]
 
 
 def _namer(mapping: Mapping, ours: set[str]) -> Callable[[str], str]:
@@ -107,8 +128,8 @@ def _extent(statement: Statement, mapping: Mapping) -> tuple[int, int]:
 
 def compare(ours: Selection, statement: Statement, mapping: Mapping, *, every_resource: bool) -> Comparison:
     """Over the statement's span and codes; and over its resources, unless `every_resource` of ours should be there."""
-    lines = list(_our_lines(ours))
-    known = {resource for resource, _, _ in lines}
+    lines, open_items = list(_our_lines(ours)), _open_items(ours)
+    known = {resource for resource, _, _ in lines} | {item.resource for item in open_items if item.resource}
     name = _namer(mapping, known)
     names = {theirs: name(theirs) for theirs in {place[0] for place in statement.micros}}
     sums: dict[Place, Sum] = {}
@@ -145,4 +166,4 @@ def compare(ours: Selection, statement: Statement, mapping: Mapping, *, every_re
         some = [f"{each} ({dollars(cents[each])})" for each in sorted(cents, key=lambda each: -abs(cents[each]))]
         more = f" and {len(some) - _MOST_NAMED:,} more" * (len(some) > _MOST_NAMED)
         warnings.append(f"lines of ours were not compared, because {why}: {', '.join(some[:_MOST_NAMED])}{more}")
-    return Comparison(list(sums.values()), strangers, warnings)
+    return Comparison(list(sums.values()), strangers, warnings, open_items)

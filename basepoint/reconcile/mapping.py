@@ -52,6 +52,7 @@ class Mapping(_Section):
     version: Literal[1] = 1
     period: Literal["interval", "hour", "day"]
     stamp: Literal["start", "end"] | None = None
+    hours: Literal["clock", "consecutive", "repeated_is_25"] | None = None
     positive: Literal["paid", "charged"] = "paid"
     opposite_sign: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
@@ -66,10 +67,12 @@ class Mapping(_Section):
         columns = self.columns
         if self.period != "day" and self.stamp is None:
             raise ValueError(f'say whether a row\'s time is the "start" or the "end" of its {self.period}, as stamp')
-        if self.period == "day" and self.stamp == "end":
-            raise ValueError('a day is named by its date: remove stamp = "end"')
-        if columns.hour and self.period != "hour":
-            raise ValueError('columns.hour is for period = "hour"')
+        if columns.hour and self.period == "interval":
+            raise ValueError('columns.hour is for period = "hour" or "day"')
+        if columns.hour and self.stamp is None:
+            raise ValueError('say whether columns.hour numbers an hour by its "start" or its "end", as stamp')
+        if self.hours and not columns.hour:
+            raise ValueError("hours says how columns.hour is numbered, and there is no columns.hour")
         if bool(columns.code) != bool(columns.amount):
             raise ValueError("name both columns.code and columns.amount, or neither if each code has its own column")
         for code in self.opposite_sign:

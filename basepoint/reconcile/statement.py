@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from basepoint.files.columns import Field
+from basepoint.files.columns import TIME_ZONE, Field, spellings
 from basepoint.files.formats import open_sheets
 from basepoint.files.forms import checked_name, one_of
 from basepoint.files.report import Report
 from basepoint.files.rows import Reader, Rows, join, take
-from basepoint.files.sheet import Sheet, fold
+from basepoint.files.sheet import Cells, Sheet, fold
 from basepoint.files.sources import Source
-from basepoint.files.times import NO_TIME, localize
+from basepoint.files.times import NO_TIME, WRONG, zone_offset
+from basepoint.reconcile.hour_numbers import hour_starts
 from basepoint.reconcile.mapping import Mapping
 from schemas.errors import InputError
 from schemas.market_time import DAY, HOUR, SECOND, eastern, hour_of, iso, midnight
@@ -28,6 +31,8 @@ Place: TypeAlias = tuple[str, int, int]
 MICROS_IN_CENT = 10_000
 _MOST_DOLLARS = 1_000_000_000
 _TOTALS = ("total", "totals", "subtotal", "grandtotal", "sum")
+_HOUR_ZONE = "the time zone of the hour"
+_ACCOUNTING_ZERO = r"^[\s\x{a0}]*(\$[\s\x{a0}]*[-\x{2013}]|[-\x{2013}][\s\x{a0}]*\$)[\s\x{a0}]*$"
 
 
 @lru_cache(maxsize=1 << 14)
@@ -35,7 +40,8 @@ def period_of(instant: int, period: str, stamp: str | None) -> int:
     """The start of the hour or day that a stamp belongs to. An interval is named by its stamp."""
     if period == "interval":
         return instant
-    return hour_of(instant - (stamp == "end")) if period == "hour" else midnight(eastern(instant).date())
+    within = instant - 1 if stamp == "end" else instant
+    return hour_of(within) if period == "hour" else midnight(eastern(within).date())
 
 
 def next_day(start: int) -> int:
@@ -98,6 +104,21 @@ def _code_finder(mapping: Mapping) -> Callable[[str], str]:
     return clean
 
 
+def _checked_zone(text: str) -> str:
+    if zone_offset(text) == WRONG:
+        raise ValueError(f"the time zone {text[:60]!r} is not EDT, EST, UTC or an offset")
+    return text
+
+
+class _AmountReader(Reader):
+    """Also reads `$ -`, which is how Excel's accounting format writes zero."""
+
+    def _numbers(self, name: str, cells: Cells) -> tuple[Array, Array]:
+        if pa.types.is_string(cells.type):
+            cells = pc.replace_substring_regex(cells, _ACCOUNTING_ZERO, "0")
+        return super()._numbers(name, cells)
+
+
 class _SheetReader:
     def __init__(self, sheet: Sheet, mapping: Mapping, report: Report) -> None:
         self._sheet, self._mapping, self._report, self._names = sheet, mapping, report, Names()
@@ -106,12 +127,15 @@ class _SheetReader:
         fields = {columns.resource: Field("text", clean=checked_name), columns.time: Field("time", multiple=SECOND)}
         if columns.hour:
             fields[columns.hour] = Field("number")
+            # The zone is that of the hour. Left to the reader, it would be taken as that of the date.
+            if zones := [header for header in sheet.header if fold(header) in spellings({"time_zone": TIME_ZONE})]:
+                fields[_HOUR_ZONE] = Field("text", aliases=tuple(zones), clean=_checked_zone)
         if columns.code and columns.amount:
             fields |= {columns.code: Field("text", clean=_code_finder(mapping)), columns.amount: amount}
         else:
             fields |= dict.fromkeys(mapping.charges, amount)
         self._series = (columns.resource, *filter(None, [columns.code]))
-        self._reader = Reader(sheet, fields, report, self._names, self._series, quiet=bool(columns.code))
+        self._reader = _AmountReader(sheet, fields, report, self._names, self._series, quiet=bool(columns.code))
 
     def _refuse(self, rows: Rows, wrong: Array, kind: str, cause: Callable[[int], str]) -> Rows:
         self._report.refuse_rows(self._sheet.name, kind, rows["row"], wrong, cause)
@@ -129,6 +153,8 @@ class _SheetReader:
             times = rows[columns.time]
             cause = 'is not on the hour; for a statement by interval, set period = "interval"'
             rows = self._refuse(rows, times % HOUR > 0, "the hour", lambda at: f"{iso(int(times[at]))} {cause}")
+        elif len(rows["row"]) and mapping.period == "day":
+            self._check_days(rows[columns.time])
         for position, group in enumerate(mapping.groups):
             for code in group.codes:
                 chosen = rows[columns.code] == self._names.encode([code])[0] if columns.code else slice(None)
@@ -159,29 +185,24 @@ class _SheetReader:
         return self._refuse(rows, empty, name, lambda _: f"{name} is empty")
 
     def _with_hours(self, rows: Rows, column: str) -> Rows:
-        """Joins a date and an hour of the clock. Of two rows for November's repeated hour, the first is the earlier."""
-        time, first_hour = self._mapping.columns.time, int(self._mapping.stamp == "end")
-        hours = rows[column] - first_hour
-        # A midnight in Eastern time or in UTC is on its own date in UTC.
-        clock = rows[time] // DAY * DAY + hours.clip(0, 23).astype(np.int64) * HOUR
-        first, second = localize(clock)
-        passes: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
-        for at in np.flatnonzero(first < second).tolist():
-            passes[first[at], *(rows[name][at] for name in self._series)].append(at)
-        starts, unclear = first.copy(), np.zeros(len(hours), bool)
-        for places in passes.values():
-            starts[places[-1]], unclear[places] = second[places[-1]], len(places) != 2
-        off_clock = (hours % 1 > 0) | (hours < 0) | (hours > 23)
+        """Joins a date, a numbered hour, and the time zone if there is one."""
+        time = self._mapping.columns.time
+        offsets = np.full(len(rows["row"]), NO_TIME)
+        if _HOUR_ZONE in rows:
+            codes, places = np.unique(rows[_HOUR_ZONE], return_inverse=True)
+            offsets = np.array([zone_offset(self._names[code]) for code in codes.tolist()])[places]
+        hours = hour_starts(rows[time], rows[column], offsets, [rows[name] for name in self._series], self._mapping)
+        for warning in hours.warnings:
+            self._report.warn(f"{self._sheet.name}: {warning}")
+        joined = rows | {time: hours.starts + (HOUR if self._mapping.stamp == "end" else 0)}
+        wrong = np.isin(np.arange(len(offsets)), list(hours.refused))
+        return self._refuse(joined, wrong, column, lambda at: f"{column} {rows[column][at]:g} {hours.refused[at]}")
 
-        def cause(at: int) -> str:
-            hour = f"{column} {rows[column][at]:g}"
-            if off_clock[at]:
-                return f'{hour} is not from {first_hour} to {first_hour + 23}, as stamp = "{self._mapping.stamp}" needs'
-            if unclear[at]:
-                return (
-                    f"{hour} comes twice on that day in Eastern time, so it needs exactly two rows, the earlier first"
-                )
-            return f"{hour} does not exist on that day in Eastern time: clocks skip it"
-
-        joined = rows | {time: starts + first_hour * HOUR}
-        return self._refuse(joined, off_clock | unclear | (first > second), column, cause)
+    def _check_days(self, times: Array) -> None:
+        """Whether a midnight ends a day or begins one decides which day its amount is in."""
+        name, stamp = self._sheet.name, self._mapping.stamp
+        midnights = [period_of(time, "day", None) == time for time in np.unique(times).tolist()]
+        if stamp == "end" and all(midnights):
+            self._report.refuse(f'{name} has only dates, and a day is named by its date: remove stamp = "end"')
+        elif stamp is None and midnights[-1] and not midnights[0]:
+            self._report.warn(f'{name}: its times look like the ends of hours or intervals; if so, set stamp = "end"')

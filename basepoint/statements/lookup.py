@@ -1,5 +1,6 @@
 """Finds the lines of one resource at one moment, in a case folder or a ledger."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from basepoint.files.case import read_case
 from basepoint.statements.asking import charge_named
+from basepoint.statements.selection import Scope, WaitingInHour, open_in, waiting_among
 from processors.settlement import market
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
@@ -52,9 +54,11 @@ class Question:
 class Answer:
     histories: list[list[Line]]
     """Each line's revisions, oldest first."""
-    waiting: list[Waiting] | None = None
+    waiting: Sequence[Waiting | WaitingInHour] | None = None
     """None: the source does not know what waits."""
     warnings: tuple[str, ...] = ()
+    from_ledger: bool = False
+    """A ledger may lack a line only because nobody has posted it."""
 
 
 def _in_order(histories: list[list[Line]]) -> list[list[Line]]:
@@ -67,9 +71,16 @@ def from_ledger(address: str, question: Question) -> Answer:
     start, end = eastern(hour_of(question.instant)), eastern(question.instant + 1)
     with Ledger(address, create=False) as ledger:
         lines = list(filter(question.fits, ledger.latest(resource=question.resource, start=start, end=end)))
-        if not lines and not any(ledger.latest(resource=question.resource)):
+        hour = Scope(resource=question.resource, start=hour_of(question.instant), end=question.instant + 1)
+        items = open_in(ledger, hour)
+        open_anywhere = (item.resource for item in open_in(ledger, Scope(resource=question.resource)) or ())
+        if not lines and not any(open_anywhere) and not any(ledger.latest(resource=question.resource)):
             raise InputError(f"{ledger.name} has no line of a resource named {question.resource[:200]!r}")
-        return Answer(_in_order([ledger.revisions(line.id) for line in lines]))
+        histories = _in_order([ledger.revisions(line.id) for line in lines])
+    if items is None:
+        return Answer(histories, from_ledger=True)
+    # The one line that was asked for is there, so it is not among those that wait.
+    return Answer(histories, [] if question.charge and lines else waiting_among(items), from_ledger=True)
 
 
 class _Excerpt:

@@ -1,17 +1,19 @@
 """What `basepoint explain` prints."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from basepoint.explanation import Explanation, explain, figure
 from basepoint.statements.aligned import aligned
 from basepoint.statements.lookup import Answer, Question
+from basepoint.statements.selection import WaitingInHour
 from basepoint.terminal import dollars
 from processors.settlement.rules import RULES
 from schemas.errors import InputError
-from schemas.lines import Line
-from schemas.market_time import EASTERN, eastern
+from schemas.lines import Line, Waiting
+from schemas.market_time import EASTERN, eastern, iso
 
 _WIDTH = 110
 
@@ -79,7 +81,7 @@ def _chosen(history: Sequence[Line], revision: int | None) -> Line:
 
 def _absence(question: Question, answer: Answer) -> Iterator[str]:
     causes = "it did not apply, or its quantity and amount were both zero"
-    if answer.waiting is None:
+    if answer.from_ledger:
         causes += ", or it is not in the ledger yet, as when it waits for a price"
     if question.charge is None:
         others = " other" * bool(answer.histories or answer.waiting)
@@ -87,6 +89,19 @@ def _absence(question: Question, answer: Answer) -> Iterator[str]:
     elif not answer.histories and not answer.waiting:
         yield _prose(f"{question.charge} has no line: {causes}.", "")
         yield _prose(RULES[question.charge].about)
+
+
+def _waiting_in_hour(answer: Answer) -> Iterator[str]:
+    for line, count in Counter(line for line in answer.waiting or () if isinstance(line, WaitingInHour)).items():
+        where = "in this hour" if line.resource else "in the workers, perhaps of this resource and hour"
+        yield f"  {count:,} {'line waits' if count == 1 else 'lines wait'} for {line.needs}, {where}."
+
+
+def _waiting_fields(line: Waiting | WaitingInHour) -> dict[str, Any]:
+    if isinstance(line, Waiting):
+        return line.model_dump(mode="json")
+    start = iso(line.hour) if line.resource else None
+    return {"resource": line.resource or None, "charge": None, "start": start, "needs": line.needs}
 
 
 def as_text(question: Question, answer: Answer, revision: int | None) -> str:
@@ -99,8 +114,11 @@ def as_text(question: Question, answer: Answer, revision: int | None) -> str:
     rows += [
         (line.charge.value, "waits", f"for {line.needs}, from {line.start.astimezone(EASTERN):%H:%M:%S}")
         for line in answer.waiting or ()
+        if isinstance(line, Waiting)
     ]
     text += [*(f"  {row}" for row in aligned(rows, right=(1,))), ""] if rows else []
+    if in_hour := list(_waiting_in_hour(answer)):
+        text += [*in_hour, ""]
     if absence := list(_absence(question, answer)):
         text += [*absence, ""]
     for line, history in zip(lines, answer.histories, strict=True):
@@ -118,5 +136,5 @@ def as_fields(answer: Answer, revision: int | None) -> dict[str, Any]:
             }
             for history in answer.histories
         ],
-        "waiting": None if answer.waiting is None else [line.model_dump(mode="json") for line in answer.waiting],
+        "waiting": None if answer.waiting is None else list(map(_waiting_fields, answer.waiting)),
     }

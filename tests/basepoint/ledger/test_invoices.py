@@ -25,7 +25,8 @@ def test_a_closed_period_never_changes_and_later_changes_are_adjustments_on_the_
 
     ledger.post([line(900, 3), line(7, minutes=-30 * 24 * 60), line(40, minutes=JUNE)])
     assert items(address, "close", "--until=2024-06-01") == [
-        ("P", "adjustment", "1", "-1.93"),
+        ("P", "adjustment", "0", "0.07"),
+        ("P", "adjustment", "1", "-2.00"),
         ("P", "current", "2", "5.00"),
     ]
     ledger.post([line(900, 4, participant="Q"), line(0, 2, minutes=MAY)])
@@ -41,6 +42,7 @@ def test_a_closed_period_never_changes_and_later_changes_are_adjustments_on_the_
     text = command("invoice", "show", 2, "--ledger", address).out
     assert "Invoice for P: period 2, 2024-05-01 00:00 to 2024-06-01 00:00 Eastern" in text
     assert "Prior-period adjustments: period 1, 2024-04-13 00:00 to 2024-05-01 00:00" in text
+    assert "Prior-period adjustments: lines of 2024-03-14, before period 1" in text
     assert ["Total", "3.07"] in [row.split() for row in text.splitlines()]
     assert len(command("invoice", "list", "--ledger", address).out.splitlines()) == 4
 
@@ -84,7 +86,7 @@ def test_a_posting_that_comes_while_a_period_closes_is_on_the_next(ledger, addre
     ledger.post([line(1000)])
     meanwhile(monkeypatch, lambda: ledger.post([line(1001, 2)]))
     assert items(address, "close", "--until=2024-05-01") == [("P", "current", "1", "10.00")]
-    assert items(address, "close", "--until=2024-06-01") == [("P", "adjustment", "1", "0.01")]
+    assert items(address, "close", "--until=2024-06-01", "--force") == [("P", "adjustment", "1", "0.01")]
 
 
 def test_of_two_runs_that_close_at_once_one_is_refused(ledger, monkeypatch):

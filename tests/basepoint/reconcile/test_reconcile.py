@@ -176,3 +176,86 @@ def test_a_statement_or_mapping_that_cannot_be_used_is_refused_with_its_cause(ro
 )
 def test_an_hour_that_is_not_one_hour_of_the_clock_is_refused(when, cause):
     assert cause in reconcile(f"G,{when},209,1\n", WITH_HOURS, header="Unit,When,Hour,Code,Dollars\n").err
+
+
+NUMBERED = "Unit,When,Hour,Code,Dollars\n"
+ENDING = WITH_HOURS.replace('"start"', '"end"')
+
+
+@pytest.mark.parametrize("source", ["case", "--ledger=posted.db"])
+def test_lines_that_wait_are_counted_though_the_statement_lacks_them_too(folder, source):
+    write_case(folder / "case", Market().resource().hour_of_prices().day_ahead(energy_mw=10.5).take())
+    next((folder / "case").glob("*damlbmp*")).unlink()
+    command("settle", "case", "--ledger=posted.db")
+    result = reconcile("G,2024-04-13,204,0\n", DAILY, source)
+    assert (result.status, "more than 0.01: 0 of" in result.out) == (1, True)
+    assert "not billed: 1.\n  1 for the day-ahead LBMP: G; 2024-04-13 10:00 to 2024-04-13 11:00" in result.out
+
+
+@pytest.mark.parametrize("source", ["case", "--ledger=posted.db"])
+def test_hours_on_a_substitute_are_named_though_they_have_no_line(folder, source):
+    write_case(folder / "case", Market().resource().hour_of_prices().day_ahead(energy_mw=10.5).take())
+    command("settle", "case", "--ledger=posted.db")
+    result = reconcile("G,2024-04-13,204,315\n", DAILY, source)
+    assert (result.status, "rest on a substitute: 1." in result.out) == (0, True)
+    assert "1 for telemetry: G; 2024-04-13 10:00" in result.out
+
+
+@pytest.mark.parametrize(("mapping", "hour"), [(WITH_HOURS, 1), (ENDING, 2)])
+def test_the_time_zone_decides_which_repeated_hour_a_row_is(mapping, hour):
+    header = "Unit,When,Hour,Time Zone,Code,Dollars\n"
+    later, earlier = f"G,2024-11-03,{hour},EST,209,3\n", f"G,2024-11-03,{hour},EDT,209,2\n"
+    for rows in (later + earlier, earlier + later, later):
+        assert differences(rows, mapping, header=header) == []
+    assert differences("G,2024-11-03,6,UTC,209,3\n", WITH_HOURS, header=header) == []
+    assert "'PST' is not EDT" in reconcile(later.replace("EST", "PST"), mapping, header=header).err
+
+
+@pytest.mark.parametrize(
+    ("setting", "numbers"),
+    [
+        ("", (1, 2, 3, 4, 25)),
+        ('hours = "consecutive"\n', (1, 2, 3, 4)),
+        ('hours = "repeated_is_25"\n', (1, 2, 25, 3, 24)),
+    ],
+)
+def test_hours_numbered_to_25(setting, numbers):
+    rows = "".join(
+        f"G,2024-11-03,{number},209,{paid}\n" for number, paid in zip(numbers, (1, 2, 3, 4, 25), strict=False)
+    )
+    assert differences(rows, setting + ENDING, header=NUMBERED) == []
+    assert "not from 1 to 24" in reconcile("G,2024-04-13,25,209,1\n", setting + ENDING, header=NUMBERED).err
+
+
+@pytest.mark.parametrize("numbers", [(3, 23), (4, 24)])
+def test_the_day_of_23_hours_numbered_either_way(numbers):
+    march = datetime.fromisoformat("2024-03-10T03:00:00-04:00")
+    with Ledger("ledger.db") as ledger:
+        ledger.post([line(100, since=march), line(200, since=march, minutes=20 * 60)])
+    rows = "G,2024-03-10,{},209,1\nG,2024-03-10,{},209,2\n".format(*numbers)
+    assert differences(rows, ENDING, header=NUMBERED) == []
+
+
+def test_hour_ending_rows_are_added_up_by_the_day_of_their_hour():
+    rows, mapping = "G,2024-11-03 03:00,209,10\nG,2024-11-04 00:00,209,25\n", 'stamp = "end"\n' + DAILY
+    assert differences(rows, mapping) == []
+    assert 'set stamp = "end"' in reconcile(rows, DAILY).err
+    assert "has only dates" in reconcile("G,2024-11-03,209,35\n", mapping).err
+    numbered = ENDING.replace('period = "hour"', 'period = "day"')
+    assert differences("G,2024-11-03,2,209,10\nG,2024-11-03,24,209,25\n", numbered, header=NUMBERED) == []
+
+
+def test_excels_accounting_format_is_read_with_its_zero():
+    rows = "G,2024-04-13 10:00,209, $25.00 \nG,2024-04-13 11:00,209, $-   \nG,2024-04-13 10:00,204, $(1.00)\n"
+    assert [row[3] for row in differences(rows, HOURLY)] == ["-1.00", "0.00"]
+
+
+def test_differences_within_the_tolerance_must_not_add_up():
+    lines = [line(100, resource="MANY", minutes=5 * n) for n in range(101)]
+    with Ledger("ledger.db") as ledger:
+        ledger.post(lines)
+    rows = "".join(f"MANY,{each.start.isoformat()},209,0.99\n" for each in lines)
+    mapping = HOURLY.replace('"hour"', '"interval"')
+    result = reconcile(rows, mapping)
+    assert (result.status, "MANY energy_imbalance (1.01)" in result.out) == (1, True)
+    assert reconcile(rows, mapping, "--total-tolerance=1.01").status == 0
