@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from basepoint.ledger.changes import Changes as Changes
     from basepoint.ledger.errors import LedgerError as LedgerError
     from basepoint.ledger.posting import Posting as Posting
     from basepoint.ledger.store import Ledger as Ledger
@@ -18,6 +19,7 @@ _HOMES = {
     "settle": "basepoint.settlement",
     "Settlement": "basepoint.settlement",
     "Ledger": "basepoint.ledger.store",
+    "Changes": "basepoint.ledger.changes",
     "Posting": "basepoint.ledger.posting",
     "LedgerError": "basepoint.ledger.errors",
     "Line": "schemas.lines",

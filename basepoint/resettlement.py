@@ -1,21 +1,21 @@
 """Settles a past span again from the input topics, and posts the differences to the settlements topic."""
 
 import asyncio
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from aiokafka import TopicPartition
 
 from basepoint.files.spool import Spool
+from basepoint.ledger.changes import Changes, tally
 from processors.settlement.book import STANDING
-from processors.settlement.lines import Lines, start_and_charge
+from processors.settlement.coverage import EVIDENCE, judge, read_issued
+from processors.settlement.lines import start_and_charge, substituted_hours, waiting_lines
 from processors.settlement.span import settle_span
 from schemas import tables
-from schemas.lines import CHARGES
 from schemas.market_time import DAY, HOUR, hour_of
 from schemas.tables import Layout, Names, Table
 from schemas.topics import INPUT_TOPICS
@@ -29,16 +29,6 @@ from streams.reading import read_topic
 
 # No sample holds for more than a day, and by then the undergeneration limit has forgotten where it began.
 _LEAD_IN = 2 * DAY
-
-
-@dataclass
-class Differences:
-    lines: Counter[str] = field(default_factory=Counter)
-    cents: Counter[str] = field(default_factory=Counter)
-    """Both by charge."""
-    still_open: int = 0
-    """Differences that were not posted, because their hours are still a worker's."""
-    waiting: int = 0
 
 
 class _History:
@@ -60,7 +50,12 @@ class _History:
 
     def hours(self) -> Iterator[tuple[int, list[Table]]]:
         for hour, layouts in sorted(self._layouts.items()):
-            yield hour, [Table(layout, self._spool.get((layout, hour)), self._names) for layout in layouts]
+            yield hour, [self.table(layout, hour) for layout in layouts if layout is not EVIDENCE]
+
+    def table(self, layout: Layout, hour: int) -> Table:
+        if layout not in self._layouts.get(hour, ()):
+            return Table.empty(layout, self._names)
+        return Table(layout, self._spool.get((layout, hour)), self._names)
 
     def within(self, table: Table) -> Any:
         starts = start_and_charge(table)[0]
@@ -84,39 +79,48 @@ async def _read_history(broker: Broker, partitions: int, history: _History) -> N
             for table in decoded.tables:
                 history.add(table)
     # With the issued lines among its input, the book gives just their next revisions.
-    async for table in read_lines(broker, range(partitions)):
-        history.add(table)
+    async for issued, evidence in read_lines(broker, range(partitions), read_issued):
+        history.add(issued)
+        # The topics hold all that workers ever read, so only sure signs of lost input count.
+        history.add(evidence.replace(may_rest_on=np.zeros(len(evidence), np.int32)))
 
 
-def _tally(lines: Lines, differences: Differences) -> None:
-    for charge, table in lines.table.split(start_and_charge(lines.table)[1]):
-        differences.lines[CHARGES[charge]] += len(table)
-        differences.cents[CHARGES[charge]] += int((table["amount_cents"] - table["previous_cents"]).sum())
+async def resettle(
+    broker: Broker, run: str, start: int, end: int, *, dry_run: bool = False, replace: bool = False
+) -> tuple[Changes, int]:
+    """Only hours that have left their worker's book are posted, so no two writers ever number one line.
 
-
-async def resettle(broker: Broker, run: str, start: int, end: int, *, dry_run: bool = False) -> Differences:
-    """Only hours that have left their worker's book are posted, so no two writers ever number one line."""
+    Returns the changes, and the number of other differences, in hours that are still a worker's.
+    """
     partitions = await broker.create_topics(existing_only=True)
-    differences = Differences()
+    changes, still_open = Changes(), 0
     # Starting the producer fences an earlier resettlement, before the issued lines are read.
     fenced = {"transactional_id": f"{broker.prefix}resettle", "transaction_timeout_ms": TRANSACTION_SECONDS * 1000}
     async with broker.producer(**{} if dry_run else fenced) as producer:
         floors = np.array([checkpoint.floor for checkpoint in await read_checkpoints(broker, partitions)])
         with closing(_History(start, end)) as history:
             await _read_history(broker, partitions, history)
-            for progress in settle_span(history.hours()):
-                differences.waiting += int(history.within(progress.waiting).sum())
+            for hour in settle_span(history.hours()):
+                if not hour_of(start) <= hour.start < end:
+                    continue
+                verdict = judge(hour, history.table(EVIDENCE, hour.start), whole=set(hour.names) if replace else ())
+                homes = np.array([owner(name.encode(), partitions) for name in hour.names])
+                closed, posted = hour.start + HOUR <= floors[homes], []
                 output: defaultdict[int, list[Record]] = defaultdict(list)
-                for lines in progress.lines:
-                    homes = np.array([owner(name.encode(), partitions) for name in lines.table.texts("resource")])
-                    within, closed = history.within(lines.table), hour_of(lines.table["time"]) + HOUR <= floors[homes]
-                    differences.still_open += int((within & ~closed).sum())
-                    _tally(posted := lines.take(within & closed), differences)
-                    for home, record in zip(homes[within & closed].tolist(), line_records(posted, run), strict=True):
+                for lines in verdict.lines:
+                    within = history.within(lines.table)
+                    still_open += int((within & ~closed[lines.table.subjects]).sum())
+                    posted.append(lines := lines.take(within & closed[lines.table.subjects]))
+                    for home, record in zip(
+                        homes[lines.table.subjects].tolist(), line_records(lines, run), strict=True
+                    ):
                         output[home].append(record)
+                tally(changes, hour, verdict._replace(lines=posted))
+                changes.waiting += waiting_lines(hour.waiting.take(history.within(hour.waiting)))
+                changes.substituted += substituted_hours(hour.substitutes)
                 if output and not dry_run:
                     await _post(producer, broker.topic(SETTLEMENTS), output)
-    return differences
+    return changes, still_open
 
 
 async def _post(producer: Any, topic: str, output: dict[int, list[Record]]) -> None:

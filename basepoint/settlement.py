@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from basepoint.files.case import read_case
+from basepoint.files.case import read_run
 from basepoint.lines_csv import write_lines
+from basepoint.output_guard import guard_output
 from basepoint.shelf import Shelf
 from processors.settlement.line_json import line_json
-from processors.settlement.lines import LINES, Lines, start_and_charge, waiting_lines
-from processors.settlement.span import Hours, settle_span
-from schemas.lines import CHARGES, Line, Waiting
+from processors.settlement.lines import LINES, Lines, start_and_charge, substituted_hours, waiting_lines
+from processors.settlement.page import SettledHour
+from processors.settlement.span import settle_span
+from schemas.lines import CHARGES, Line, Substitute, Waiting
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.tables import Table, by_hour, concatenate
 
@@ -26,12 +28,15 @@ class Settlement:
         waiting: Sequence[Waiting] = (),
         warnings: Sequence[str] = (),
         worked: Sequence[Lines] = (),
+        substituted: Sequence[Substitute] = (),
+        reads: Sequence[Path] = (),
     ) -> None:
-        """`tables` is read first, so it may fill `waiting` and `worked` as it goes."""
+        """`tables` is read first, so it may fill the other lists as it goes. `reads` is the input's folders."""
         self._shelf = Shelf(tables)
         self.waiting = tuple(waiting)
         self.warnings = tuple(warnings)
-        self._worked = worked
+        self.substituted = tuple(substituted)
+        self._worked, self._reads = worked, reads
         self._count, self._totals = 0, dict[tuple[str, str], int]()
         self.estimated_lines, self.start, self.end = 0, FOREVER, ALWAYS
         for table in self._shelf:
@@ -63,6 +68,7 @@ class Settlement:
             yield from map(Line.model_validate_json, line_json(lines))
 
     def write_csv(self, path: str | PathLike[str]) -> None:
+        guard_output(path, self._reads)
         write_lines(self._shelf, Path(path))
 
 
@@ -74,23 +80,37 @@ def _totals(table: Table) -> list[tuple[tuple[str, str], int]]:
     return sorted(zip(names, cents.tolist(), strict=True))
 
 
-def settle(case: str | PathLike[str]) -> Settlement:
-    """Raises InputError, naming every problem, if the folder cannot be used."""
-    return settle_folder(Path(case), keep_working=True)
+def settle(case: str | PathLike[str], *corrections: str | PathLike[str]) -> Settlement:
+    """Each correction is a folder or a file whose rows replace the case's.
+
+    Raises InputError, naming every problem, if the input cannot be used.
+    """
+    return settle_folder(*map(Path, (case, *corrections)), keep_working=True)
 
 
-def settle_folder(case: Path, *, keep_working: bool = False) -> Settlement:
+def settle_folder(*paths: Path, keep_working: bool = False) -> Settlement:
     """Without the working, memory does not grow with the span."""
-    worked, waiting = list[Lines](), list[Waiting]()
+    with read_run(paths) as given:
+        return collect(settle_span(given.hours()), given.warnings, paths, keep_working=keep_working)
 
-    def tables(hours: Hours) -> Iterator[Table]:
-        for progress in settle_span(hours):
-            waiting.extend(waiting_lines(progress.waiting))
-            worked.extend(progress.lines if keep_working else ())
-            yield from (lines.table for lines in progress.lines)
 
-    with read_case(case) as opened:
-        return Settlement(tables(opened.hours()), waiting, opened.warnings, worked)
+def collect(
+    hours: Iterable[SettledHour],
+    warnings: Sequence[str] = (),
+    reads: Sequence[Path] = (),
+    *,
+    keep_working: bool = False,
+) -> Settlement:
+    worked, waiting, substituted = list[Lines](), list[Waiting](), list[Substitute]()
+
+    def tables() -> Iterator[Table]:
+        for hour in hours:
+            waiting.extend(waiting_lines(hour.waiting))
+            substituted.extend(substituted_hours(hour.substitutes))
+            worked.extend(hour.lines if keep_working else ())
+            yield from (lines.table for lines in hour.lines)
+
+    return Settlement(tables(), waiting, warnings, worked, substituted, reads)
 
 
 async def settle_embedded(tables: Sequence[Table]) -> Settlement:

@@ -2,26 +2,12 @@
 
 from collections import Counter
 from itertools import groupby
-from pathlib import Path
 
 import typer
 
 from basepoint.settlement import Settlement
-from basepoint.terminal import WAITING, dollars, say
-from schemas.errors import BasepointError
+from basepoint.terminal import WAITING, dollars, say, some_of
 from schemas.market_time import eastern
-
-_MOST_NAMED = 5
-
-
-def refuse_unwritable(out: str | None) -> None:
-    """Before the work, not after it."""
-    if out is None or out == "-":
-        return
-    if Path(out).is_dir():
-        raise BasepointError(f"cannot write {out}: it is a folder")
-    if not Path(out).parent.is_dir():
-        raise BasepointError(f"cannot write {out}: there is no folder {Path(out).parent}")
 
 
 def _statement(settlement: Settlement, title: str) -> str:
@@ -52,10 +38,27 @@ def _report_waiting(settlement: Settlement, count: int) -> None:
         say(f"Of the newest {len(settlement.waiting)}:")
     for needs, lines in Counter(line.needs for line in settlement.waiting).most_common():
         waiting = [line for line in settlement.waiting if line.needs == needs]
-        names = sorted({line.resource for line in waiting})
-        who = ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED))
+        who = some_of({line.resource for line in waiting})
         since = min(line.start for line in waiting)
         say(f"  {lines:,} for {needs}, from {since:%Y-%m-%d %H:%M}: {who}")
+
+
+def _report_substitutes(settlement: Settlement) -> None:
+    hours = len({(each.resource, each.start) for each in settlement.substituted})
+    say(f"Missing input: a substitute stands in for it in {hours:,} {'hour' if hours == 1 else 'hours'} of resources.")
+    for missing, count in Counter(each.missing for each in settlement.substituted).most_common():
+        lacking = [each for each in settlement.substituted if each.missing == missing]
+        who, since = some_of({each.resource for each in lacking}), min(each.start for each in lacking)
+        say(f"  {count:,} for {missing.replace('_', ' ')}, from {since:%Y-%m-%d %H:%M}: {who}")
+
+
+def report_gaps(settlement: Settlement, waiting: int | None = None) -> bool:
+    """Says what rests on a substitute and what waits. Returns whether any line waits."""
+    if settlement.substituted:
+        _report_substitutes(settlement)
+    if count := waiting or len(settlement.waiting):
+        _report_waiting(settlement, count)
+    return bool(count)
 
 
 def finish(settlement: Settlement, out: str | None, waiting: int | None = None, title: str = "Statement") -> None:
@@ -65,6 +68,5 @@ def finish(settlement: Settlement, out: str | None, waiting: int | None = None, 
     if out is not None:
         settlement.write_csv(out)
     (say if out == "-" else print)(_statement(settlement, title))
-    if count := waiting or len(settlement.waiting):
-        _report_waiting(settlement, count)
+    if report_gaps(settlement, waiting):
         raise typer.Exit(WAITING)

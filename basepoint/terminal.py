@@ -1,11 +1,13 @@
 """Where commands speak: results to standard output, everything else to standard error. Text is never markup."""
 
 import sys
+from collections.abc import Collection
 
 from rich.console import Console
 
 WAITING = 1
 """The exit status when the work is done but some lines wait for a price."""
+_MOST_NAMED = 5
 
 
 def results() -> Console:
@@ -19,3 +21,9 @@ def say(message: str) -> None:
 
 def dollars(cents: int) -> str:
     return f"{'-' if cents < 0 else ''}{abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
+def some_of(names: Collection[str]) -> str:
+    """The first few in order, and how many more there are."""
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(sorted(names)[:_MOST_NAMED]) + more

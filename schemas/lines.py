@@ -124,6 +124,16 @@ class Waiting(_Output):
     needs: str
 
 
+class Substitute(_Output):
+    """An hour of a resource in which something stands in for missing input. It counts even if its lines are zero."""
+
+    resource: str
+    participant: str
+    start: AwareDatetime
+    missing: str
+    intervals: int
+
+
 class Reject(_Output):
     """A message that could not be used."""
 

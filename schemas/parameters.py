@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
@@ -88,6 +88,14 @@ def _defaults() -> list[tuple[int, str, Any]]:
         (midnight(date.fromisoformat(day)), name, value)
         for name, parameter in definitions().items()
         for day, value in parameter.values.items()
+    )
+
+
+def default_rows(names: Collection[str]) -> Table:
+    """The defaults of these parameters, written as a user's values."""
+    rows = [(time, name, json.dumps(value)) for time, name, value in _defaults() if name in names]
+    return Table.of(
+        PARAMETERS, time=[row[0] for row in rows], name=[row[1] for row in rows], value=[row[2] for row in rows]
     )
 
 

@@ -1,6 +1,6 @@
 """Input as columns: the one form in which files, Kafka and the simulator hand rows to the book."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -202,6 +202,11 @@ class Table:
             return Table(self.layout, {name: values[rows] for name, values in self.columns.items()}, self.names)
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Table(self.layout, {name: _taken(values, index) for name, values in self.columns.items()}, self.names)
+
+    def of_subjects(self, subjects: Collection[str], *, keep: bool = True) -> "Table":
+        """The rows of these subjects, or without `keep` the rows of all others."""
+        chosen = np.array([(name in subjects) == keep for name in self.names], bool)[self.subjects]
+        return self if chosen.all() else self.take(chosen)
 
     def replace(self, **columns: Array) -> "Table":
         return Table(self.layout, {**self.columns, **columns}, self.names)

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from basepoint import options
-from basepoint.terminal import WAITING, dollars, say
+from basepoint.terminal import WAITING, say
 from schemas.errors import InputError
 
 app = typer.Typer()
@@ -17,11 +17,16 @@ def resettle(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the differences, and post nothing.")] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Also change lines that rest on input which the topics no longer hold.")
+    ] = False,
 ) -> None:
     """Settle a past span again from the input on Kafka, and post only the differences."""
     from basepoint import resettlement
+    from basepoint.ledger.changes import held_back_text, summary_text
     from basepoint.running import run
-    from basepoint.statements.aligned import aligned
+    from basepoint.settlement import Settlement
+    from basepoint.summary import report_gaps
     from schemas.limits import MAX_NAME_LENGTH
     from streams.broker import Broker
 
@@ -30,15 +35,16 @@ def resettle(
     first, last = options.instant("--start", start), options.instant("--end", end)
     if last <= first:
         raise InputError(f"--end {end} is not after --start {start}; the span does not include its end")
-    found = run(resettlement.resettle(Broker(broker, prefix), name, first, last, dry_run=dry_run))
+    kafka = Broker(broker, prefix)
+    changes, still_open = run(resettlement.resettle(kafka, name, first, last, dry_run=dry_run, replace=replace))
 
-    if found.lines:
-        rows = [(charge, f"{count:,}", dollars(found.cents[charge])) for charge, count in sorted(found.lines.items())]
-        total = ("Total", f"{found.lines.total():,}", dollars(found.cents.total()))
-        print("\n".join(aligned([("Charge", "Lines", "Change ($)"), *rows, total], right=(1, 2))))
-    say(f"{name}: {found.lines.total():,} revisions {'would be' if dry_run else 'were'} posted.")
-    if found.still_open:
-        say(f"{found.still_open:,} more differ in hours that are still within the workers' horizon, and are theirs.")
-    if found.waiting:
-        say(f"Not settled: {found.waiting:,} lines wait for a price or a registration.")
+    if summary := summary_text(changes):
+        print(summary)
+    count = changes.new + changes.revised + len(changes.withdrawn)
+    say(f"{name}: {count:,} revisions {'would be' if dry_run else 'were'} posted.")
+    if still_open:
+        say(f"{still_open:,} more differ in hours that are still within the workers' horizon, and are theirs.")
+    if changes.held_back:
+        say("\n".join([*held_back_text(changes), "Send that input again, or add --replace to do without it."]))
+    if report_gaps(Settlement((), changes.waiting, substituted=changes.substituted)) or changes.held_back:
         raise typer.Exit(WAITING)

@@ -22,11 +22,11 @@ from basepoint.explanation import explain
 from basepoint.ledger.posting import Posting
 from basepoint.ledger.store import Ledger
 from basepoint.settlement import Settlement
+from processors.settlement.line_json import lines_table
 from schemas.fields import unknown
 from schemas.limits import FIRST_YEAR, LAST_YEAR
 from schemas.lines import CHARGES
 from schemas.market_time import EASTERN
-from streams.export import lines_table
 
 FLOOR = web.AppKey("floor", Floor)
 BILLING = web.AppKey("billing", bool)

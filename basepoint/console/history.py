@@ -14,7 +14,8 @@ from typing import NamedTuple
 import orjson
 
 from basepoint.console.day import Brief, Fields
-from basepoint.ledger.store import Ledger, newest
+from basepoint.ledger.posting import newest
+from basepoint.ledger.store import Ledger
 from basepoint.ledger.tables import postings
 from schemas.lines import Line
 

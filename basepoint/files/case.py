@@ -1,18 +1,22 @@
 """A case folder, read and checked as a whole, then served hour by hour."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Self
 
 from basepoint.files.contents import Contents, list_contents
 from basepoint.files.delimited import decode, wide_encoding
-from basepoint.files.forms import FORMS, checked_name, one_of
+from basepoint.files.edges import SAMPLES, mark_edges
+from basepoint.files.forms import FORMS, KnownNames, checked_name, one_of
 from basepoint.files.holds import Holds
 from basepoint.files.magnitudes import Magnitudes
 from basepoint.files.participant import curves, read_records, read_resources
 from basepoint.files.price_files import PriceFiles
 from basepoint.files.report import Report
+from basepoint.files.run_input import RunInput, corrected
 from basepoint.files.samples import read_samples
 from basepoint.files.sources import Source
 from basepoint.files.store import Store
@@ -23,20 +27,24 @@ from schemas.market_time import DAY, iso
 from schemas.parameters import parse_overrides
 from schemas.tables import Layout, Table, by_hour
 
-_SAMPLES = (tables.AGC, tables.TELEMETRY)
 _PRICES = (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
 _LAYOUTS = (*(form.layout for form in FORMS.values()), *_PRICES)
 
 
-class Case:
-    """Input that has passed every check. Close it to free the temporary file in which a big case waits."""
+class Case(RunInput):
+    """A folder's input. Close it to free the temporary file in which a big case waits."""
 
     def __init__(self, store: Store, holds: dict[Layout, Holds], parameters: list[Table]) -> None:
-        self.warnings = store.report.warnings
+        absent = {
+            layout: layout.columns.keys() - {"time", "sent", layout.subject, *given}
+            for layout, given in store.columns.items()
+        }
+        prices = {layout: {"start"} for layout in _PRICES}
+        super().__init__(lambda: mark_edges(self._stored()), absent | prices, store.report.warnings)
         self._store, self._holds, self._parameters = store, holds, dict(by_hour(parameters))
 
-    def hours(self) -> Iterator[tuple[int, list[Table]]]:
-        """The rows that each hour first needs, in time order. A table's rows are sorted by subject code and time."""
+    def _stored(self) -> Iterator[tuple[int, list[Table]]]:
+        """A table's rows are sorted by subject code and time."""
         store = self._store
         for hour in sorted(set(self._parameters).union(*store.hours.values())):
             batch = list(self._parameters.get(hour, []))
@@ -58,19 +66,35 @@ class Case:
         self.close()
 
 
-def read_case(folder: Path, report: Report | None = None) -> Case:
-    """Raises InputError with every problem that the folder has. `report` keeps the warnings even then."""
-    if not folder.is_dir():
+def read_case(folder: Path, report: Report | None = None, known: KnownNames | None = None) -> Case:
+    """Raises InputError with every problem that the folder has. `report` keeps the warnings even then.
+
+    Where earlier input has `known` resources, this may be any part of a case, or a single file.
+    """
+    known = known or KnownNames()
+    if not folder.is_dir() and not (known.resources and folder.is_file()):
         raise InputError(f"{folder} is not a folder; a case is a folder with resources.csv and NYISO's prices")
     store = Store(report or Report())
     try:
         contents = list_contents(folder, store.report)
         parameters = _read_parameters(contents.parameters, store.report)
-        _read_sheets(folder, contents, store)
+        _read_sheets(folder, contents, store, known)
         return Case(store, _sort(store), parameters)
     except BaseException:
         store.spool.close()
         raise
+
+
+@contextmanager
+def read_run(paths: Sequence[Path], known: KnownNames | None = None) -> Iterator[RunInput]:
+    """The first of the folders or files, with each of the others laid over it in turn."""
+    known, inputs = known or KnownNames(), list[RunInput]()
+    with ExitStack() as cases:
+        for path in paths:
+            if inputs:
+                known.learn(inputs[-1].survey.reference[tables.RESOURCES])
+            inputs.append(cases.enter_context(read_case(path, known=known)))
+        yield reduce(corrected, inputs)
 
 
 def read_prices(folder: Path) -> Case:
@@ -98,20 +122,22 @@ def _read_parameters(sources: list[Source], report: Report) -> list[Table]:
     return []
 
 
-def _read_sheets(folder: Path, contents: Contents, store: Store) -> None:
-    report, prices = store.report, PriceFiles(contents.prices, store)
+def _read_sheets(folder: Path, contents: Contents, store: Store, known: KnownNames) -> None:
+    report, prices = store.report, PriceFiles(contents.prices, store, known.nodes)
     # Where prices or resources could not be read, the names that refer to them are not called unknown as well.
     find_node = prices.node_finder() or checked_name
-    if not store.hours[tables.REAL_TIME_PRICES] and not (contents.prices and report.failed):
+    if not known.resources and not store.hours[tables.REAL_TIME_PRICES] and not (contents.prices and report.failed):
         report.refuse(f"{folder} has no real-time LBMPs: add NYISO's *realtime_zone.csv, or run basepoint prices")
-    named = read_resources(contents.sheets["resources"], store, find_node, prices.days)
-    if not contents.sheets["resources"]:
+    named = read_resources(contents.sheets["resources"], store, find_node, prices.days, known) | known.resources
+    if not contents.sheets["resources"] and not known.resources:
         report.refuse(f"{folder} has no resources.csv")
+    elif not (contents.prices or contents.parameters or any(contents.sheets.values())):
+        report.refuse(f"{folder} has no file of a case")
     elif not named and not report.failed:
         report.refuse(f"{contents.sheets['resources'][0].name}: lists no resource")
     find = one_of("resource", sorted(named)) if named else checked_name
     for name, form in FORMS.items():
-        read = read_samples if form.layout in _SAMPLES else read_records
+        read = read_samples if form.layout in SAMPLES else read_records
         for sheet in contents.sheets[name] if form.layout is not tables.RESOURCES else ():
             with report.gathering():
                 read(sheet, form, store, find, prices.days)
@@ -119,7 +145,7 @@ def _read_sheets(folder: Path, contents: Contents, store: Store) -> None:
 
 def _sort(store: Store) -> dict[Layout, Holds]:
     _check_span(store)
-    holds = {layout: Holds(len(store.names)) for layout in _SAMPLES}
+    holds = {layout: Holds(len(store.names)) for layout in SAMPLES}
     magnitudes = Magnitudes(store)
     for layout in _LAYOUTS:
         for hour, rows in store.distinct(layout, "to_mw" if layout is tables.BIDS else None):

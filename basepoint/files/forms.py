@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 
 from basepoint.files.columns import Field
 from basepoint.files.sheet import fold
@@ -11,7 +11,7 @@ from schemas import limits, tables
 from schemas.fields import unknown
 from schemas.market import RESERVE_PRODUCTS, ZONE_NAMES, BidMode, EventKind, Kind, Status, Trait
 from schemas.market_time import HOUR, SECOND
-from schemas.tables import Layout
+from schemas.tables import Layout, Table
 
 
 def whole(text: str) -> str:
@@ -47,10 +47,24 @@ def _loosely(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).casefold())
 
 
-def first_spelling(known: Iterable[str] = ()) -> Callable[[str], str]:
+@dataclass
+class KnownNames:
+    """The names in earlier input. Later input may use them without listing them, and in any letter case."""
+
+    resources: set[str] = field(default_factory=set)
+    participants: set[str] = field(default_factory=set)
+    nodes: set[str] = field(default_factory=set)
+
+    def learn(self, registrations: Table) -> None:
+        self.resources.update(registrations.texts("resource"))
+        self.participants.update(filter(None, registrations.texts("participant") + registrations.texts("lse")))
+        self.nodes.update(registrations.texts("price_node"))
+
+
+def first_spelling(known: Collection[str] = ()) -> Callable[[str], str]:
     """Spells a name as it was first seen, whatever its letter case and spaces."""
-    seen = {_loosely(name): name for name in known}
-    return lambda text: seen.setdefault(_loosely(checked_name(text)), text)
+    seen = {_loosely(name): name for name in sorted(known)}
+    return lambda text: text if text in known else seen.setdefault(_loosely(checked_name(text)), text)
 
 
 def _list_of(find: Callable[[str], str]) -> Callable[[str], str]:

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from basepoint.files.forms import FORMS, Form, first_spelling
+from basepoint.files.forms import FORMS, Form, KnownNames, first_spelling
 from basepoint.files.gaps import Gaps
 from basepoint.files.rows import Reader, Rows, take
 from basepoint.files.sheet import Sheet
@@ -19,11 +19,11 @@ from schemas.tables import Array
 
 
 def read_resources(
-    sheets: Iterable[Sheet], store: Store, find_node: Callable[[str], str], days: Collection[date]
+    sheets: Iterable[Sheet], store: Store, find_node: Callable[[str], str], days: Collection[date], known: KnownNames
 ) -> set[str]:
     """Stores the resources. Returns all their names, so that one refused here is not also unknown elsewhere."""
     form, named = FORMS["resources"], set()
-    spell_resource, spell_participant = first_spelling(), first_spelling()
+    spell_resource, spell_participant = first_spelling(known.resources), first_spelling(known.participants)
 
     def note(name: str) -> str:
         named.add(spell_resource(name))
@@ -33,7 +33,9 @@ def read_resources(
     fields = form.fields | {name: replace(form.fields[name], clean=clean) for name, clean in cleaners.items()}
     for sheet in sheets:
         with store.report.gathering():
-            for rows in Reader(sheet, fields, store.report, store.names, ("resource",), days=days):
+            reader = Reader(sheet, fields, store.report, store.names, ("resource",), days=days)
+            store.columns[form.layout].update(reader.places)
+            for rows in reader:
                 store.add(form.layout, sheet.name, _complete_resources(rows, sheet.name, store))
     return named
 
@@ -57,6 +59,7 @@ def read_records(sheet: Sheet, form: Form, store: Store, find: Callable[[str], s
         fields["resource"] = replace(fields["resource"], clean=find)
     rank = "to_mw" if layout is tables.BIDS else None
     reader = Reader(sheet, fields, store.report, store.names, (layout.subject,), rank, days=days)
+    store.columns[layout].update(reader.places)
     gaps = Gaps()
     for rows in reader:
         rows["time"] = rows.pop(form.time)

@@ -1,7 +1,7 @@
 """All the price files of a case, put together as the four price tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import date
 
 import numpy as np
@@ -25,11 +25,12 @@ _HOURS_COMPARED = 24
 class PriceFiles:
     """Stores the prices of `sheets`. An interval's start depends on every file, so rows wait until all are read."""
 
-    def __init__(self, sheets: Iterable[Sheet], store: Store) -> None:
+    def __init__(self, sheets: Iterable[Sheet], store: Store, known_nodes: Collection[str] = ()) -> None:
+        self._known_nodes = known_nodes
         self.days: set[date] = set()
         """The market days that have real-time prices."""
         self._store = store
-        self._spell_node = first_spelling(ZONAL_PTIDS)
+        self._spell_node = first_spelling({*ZONAL_PTIDS, *known_nodes})
         self._ptids: dict[str, set[str]] = {}
         self._waiting: list[tuple[str, str]] = []
         self._stamps: defaultdict[Layout, list[Array]] = defaultdict(list)
@@ -42,6 +43,7 @@ class PriceFiles:
     def node_finder(self) -> Callable[[str], str] | None:
         """Finds a price node by its name or PTID, or a zone's by its letter. None if there are no LBMPs."""
         nodes = {name: name for node, ptids in self._ptids.items() for name in (node, *ptids)}
+        nodes |= {name: name for name in self._known_nodes}
         zones = {alias: zone for letter, (zone, _) in ZONES.items() for alias in (letter, fold(zone)) if zone in nodes}
         return one_of("price node", zones | nodes) if nodes else None
 

@@ -34,6 +34,7 @@ def read_samples(sheet: Sheet, form: Form, store: Store, find: Callable[[str], s
         fields = form.fields | {"resource": replace(form.fields["resource"], clean=find)}
         reader = Reader(sheet, fields, store.report, store.names, ("resource",), days=days)
         blocks = iter(reader)
+    store.columns[form.layout].update(["mw", "hold_ms"] if "seconds" in reader.places else ["mw"])
     gaps = Gaps()
     for rows in blocks:
         mw = rows["mw"]

@@ -66,10 +66,10 @@ class Source:
 
 
 def find_sources(folder: Path, report: Report) -> list[Source]:
-    """Every file in or below `folder` that could be input, in order of name."""
+    """Every file in or below `folder` that could be input, in order of name. `folder` may also be a single file."""
     found = []
-    for path in _walk(folder, set(), report):
-        source = Source(path.relative_to(folder).as_posix(), path)
+    for path in _walk(folder, set(), report) if folder.is_dir() else [folder]:
+        source = Source(path.name if path == folder else path.relative_to(folder).as_posix(), path)
         if path.suffix.lower() == ".zip":
             with report.gathering(), source.reading(), ZipFile(path) as archive:
                 members = sorted(archive.namelist())

@@ -20,6 +20,8 @@ class Store:
     def __init__(self, report: Report) -> None:
         self.report, self.names, self.spool = report, Names(), Spool()
         self.hours: defaultdict[Layout, set[int]] = defaultdict(set)
+        self.columns: defaultdict[Layout, set[str]] = defaultdict(set)
+        """The columns that some file of each table has."""
         self._files = Names()
 
     def add(self, layout: Layout, file: str, rows: Rows) -> None:

@@ -1,136 +1,280 @@
-"""Settles a span from its input, and posts only what differs from the ledger, as each line's next revision."""
+"""Settles a run's input together with what the ledger has kept, and posts what differs as each line's next revision."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import orjson
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
-from basepoint.ledger.posting import Entry, Key, entry_columns, post_entries, posted_near
-from basepoint.ledger.scope import Scope
-from basepoint.ledger.store import Ledger, newest
+from basepoint.files.case import read_run
+from basepoint.files.forms import KnownNames, first_spelling
+from basepoint.files.run_input import RunInput
+from basepoint.ledger.changes import Changes, tally
+from basepoint.ledger.database import Database, ledger_exists
+from basepoint.ledger.errors import LedgerError
+from basepoint.ledger.input_update import HourInput, InputUpdate, Instructions
+from basepoint.ledger.inputs import POSTED, known_names
+from basepoint.ledger.open_items import OpenItem, OpenKind, replace_open_items
+from basepoint.ledger.posting import (
+    Entry,
+    entries_of,
+    entry_columns,
+    followed_topics,
+    last_cursor,
+    newest,
+    post_entries,
+)
+from basepoint.ledger.renames import RenameCheck
+from basepoint.ledger.tables import postings
+from basepoint.ledger.topic_lines import keep_topic_lines
 from basepoint.settlement import Settlement
-from basepoint.terminal import dollars
-from processors.settlement.line_json import line_json
-from processors.settlement.lines import WITHDRAWN, Lines, start_and_charge, waiting_lines
-from processors.settlement.span import Hours, settle_span
-from schemas.lines import CHARGES, Charge, Waiting
-from schemas.market_time import HOUR, hour_of, parse_instant
-from schemas.tables import Table
+from basepoint.terminal import some_of
+from processors.settlement.coverage import Verdict, judge, read_issued
+from processors.settlement.lines import is_zero, substituted_hours, waiting_lines
+from processors.settlement.page import MARKET, Page, SettledHour
+from processors.settlement.rows import Rows
+from schemas import tables
+from schemas.fields import unknown
+from schemas.lines import Substitute, Waiting
+from schemas.market_time import ALWAYS, FOREVER, HOUR, iso
+from schemas.tables import Table, concatenate
 
-_CONTENT = ("amount_cents", "quantity", "price", "participant", "section", "missing", "parts")
-"""With the end, what makes a revision in the book too."""
-_IDENTITY = ("id", "resource", "participant", "charge", "start", "end", "unit", "section")
-_ZERO = {
-    "schema_version": 1,
-    "quantity": 0.0,
-    "price": 0.0,
-    "amount_cents": 0,
-    "status": "complete",
-    "branch": WITHDRAWN,
-}
+_MOST_NAMED_IN_QUERY = 500
 
 
-@dataclass
-class Changes:
-    """Counts of lines, and the sum of the postings."""
+def post_folders(
+    ledger: Database | str,
+    paths: Sequence[Path],
+    instructions: Instructions,
+    *,
+    run: str | None = None,
+    dry_run: bool = False,
+    despite_topic: bool = False,
+) -> tuple[Database, Settlement, Changes]:
+    """Given an address with no ledger, this makes one, but only for input that can be used and not in a dry run."""
+    with ExitStack() as stack:
+        if isinstance(ledger, str) and ledger_exists(ledger):
+            ledger = stack.enter_context(closing(Database(ledger, create=False)))
+        known = KnownNames()
+        if isinstance(ledger, Database):
+            with ledger.reading() as connection:
+                topics = followed_topics(connection)
+                known = known_names(connection)
+            if topics and not despite_topic and not dry_run:
+                raise LedgerError(
+                    f"the ledger {ledger.name} is filled from {topics[0]}, and the topic's readers will not see what this "
+                    "run posts. Send the case with `basepoint replay`; or, to post it all the same, add --despite-topic"
+                )
+        instructions = _spelt(instructions, known)
+        known.resources.update(instructions.rename.values())
+        given = stack.enter_context(read_run(paths, known))
+        if isinstance(ledger, str):
+            address = Path(stack.enter_context(TemporaryDirectory()), "ledger.db") if dry_run else ledger
+            ledger = stack.enter_context(closing(Database(address, create=True)))
+        return ledger, *post_differences(ledger, given, instructions, run=run, dry_run=dry_run)
 
-    new: int = 0
-    revised: int = 0
-    withdrawn: int = 0
-    unchanged: int = 0
-    undecided: int = 0
-    """In the ledger and not in the result, but left alone: the input lacks their prices, or their resource's rows."""
-    change_cents: int = 0
 
-    def __str__(self) -> str:
-        text = (
-            f"{self.new:,} new, {self.revised:,} revised, {self.withdrawn:,} revised to zero, "
-            f"{self.unchanged:,} unchanged. Net change: {dollars(self.change_cents)} dollars."
+def _spelt(instructions: Instructions, known: KnownNames) -> Instructions:
+    spell = first_spelling(known.resources)
+    for name in (*instructions.withdraw, *instructions.rename):
+        if spell(name) not in known.resources:
+            raise LedgerError(f"nothing to withdraw or rename: {unknown('resource', name, known.resources)}")
+    rename = {spell(old): spell(new) for old, new in instructions.rename.items()}
+    if clash := rename.keys() & set(rename.values()):
+        raise LedgerError(
+            f"{some_of(clash)} would be both an old name and a new one; letter case does not tell names apart"
         )
-        if self.undecided:
-            text += f" Left as they were, for lack of prices or of their resource's rows: {self.undecided:,}."
-        return text
+    withdraw, new = ([*map(spell, names)] for names in (instructions.withdraw, instructions.new))
+    return replace(instructions, withdraw=withdraw, rename=rename, new=new)
 
 
 def post_differences(
-    ledger: Ledger, hours: Hours, *, run: str | None = None, warnings: Sequence[str] = ()
+    database: Database,
+    given: RunInput,
+    instructions: Instructions | None = None,
+    *,
+    run: str | None = None,
+    dry_run: bool = False,
 ) -> tuple[Settlement, Changes]:
-    """In one transaction. The settlement has the ledger's revision numbers."""
-    scope, waiting = Scope(), list[Waiting]()
-    with ledger.database.writing() as connection:
-        poster = _Poster(connection, run)
-        for progress in settle_span(scope.watch(hours)):
-            scope.note_waiting(progress.waiting)
-            waiting += waiting_lines(progress.waiting)
-            poster.post(progress.lines)
-        poster.withdraw(scope)
-    return Settlement(poster.tables, waiting, warnings), poster.changes
-
-
-def _keys(table: Table) -> Iterator[Key]:
-    starts, charges = (values.tolist() for values in start_and_charge(table))
-    return zip(starts, table.texts("resource"), (CHARGES[charge].value for charge in charges), strict=True)
-
-
-def _differs(fields: dict[str, Any], before: Entry) -> bool:
-    old = orjson.loads(before.line)
-    if parse_instant(old["end"]) != parse_instant(fields["end"]):
-        return True
-    return any((old.get(name) or None) != (fields.get(name) or None) for name in _CONTENT)
+    """In one transaction. The settlement has the ledger's lines for the resources and hours that the run settled."""
+    instructions = instructions or Instructions()
+    if given.survey.start == ALWAYS and (instructions.replace or instructions.withdraw or instructions.rename):
+        raise LedgerError("--replace, --withdraw and --rename hold for the hours of the run's input, and it has none")
+    with database.writing(commit=not dry_run) as connection:
+        poster = _Poster(connection, given, instructions, run)
+        changes = poster.changes
+        settlement = Settlement(poster.post(), changes.waiting, changes.warnings, substituted=changes.substituted)
+    return settlement, changes
 
 
 class _Poster:
-    def __init__(self, connection: Connection, run: str | None) -> None:
-        self._connection = connection
-        self._named = {} if run is None else {"run": run}
-        self.tables: list[Table] = []
+    """Settles each hour that a run affects, and posts what the rule allows."""
+
+    def __init__(self, connection: Connection, given: RunInput, instructions: Instructions, run: str | None) -> None:
+        self._connection, self._given, self._instructions, self._run = connection, given, instructions, run
+        self._update = update = InputUpdate(connection, given, instructions)
+        self._names = update.names
+        self._reference = {layout: Rows.newest(table) for layout, table in update.reference.items()}
+        listed = given.survey.reference[tables.RESOURCES].renamed(self._names)
+        accepted = {*instructions.new, *instructions.withdraw, *instructions.rename, *instructions.rename.values()}
+        self._renames = RenameCheck(update.earlier[tables.RESOURCES], listed, accepted)
+        self._follows_topic = bool(followed_topics(connection))
         self.changes = Changes()
 
-    def _entry(self, key: Key, fields: dict[str, Any], before: Entry | None) -> Entry:
-        fields["revision"] = revision = before.revision + 1 if before else 1
-        self.changes.change_cents += fields["amount_cents"] - (before.amount_cents if before else 0)
-        text = orjson.dumps(fields | self._named).decode()
-        return Entry(*key, revision, fields["participant"], fields["amount_cents"], text)
+    def post(self) -> Iterator[Table]:
+        """Gives each hour's lines as they stand afterwards."""
+        hours = 0
+        for hour in self._update.hours():
+            if (standing := self._post_hour(hour)) is not None:
+                hours += 1
+                yield standing
+        if problems := list(self._renames.problems()):
+            raise LedgerError("\n".join(problems))
+        self.changes.warnings[:0] = [*self._given.warnings, *self._kept_input()]
+        if not hours:
+            self.changes.warnings.append(
+                "this run changes no input that the ledger has kept, and has no schedules, samples or meter values of "
+                "its own. Lines from Kafka or from an earlier release change only if their whole case is posted"
+            )
 
-    def post(self, issued: Sequence[Lines]) -> None:
-        keyed = [(lines, list(_keys(lines.table))) for lines in issued if len(lines.table)]
-        near = posted_near(self._connection, (key for _, keys in keyed for key in keys))
-        last = {entry[:3]: entry for entry in sorted(near)}
-        entries = []
-        for lines, keys in keyed:
-            numbers = []
-            for key, fields in zip(keys, map(orjson.loads, line_json(lines)), strict=True):
-                if (entry := last.get(key)) and not _differs(fields, entry):
-                    self.changes.unchanged += 1
-                else:
-                    self.changes.revised += entry is not None
-                    self.changes.new += entry is None
-                    entries.append(entry := self._entry(key, fields, entry))
-                numbers.append(entry.revision)
-            self.tables.append(lines.table.replace(revision=np.array(numbers, np.int32)))
-        post_entries(self._connection, sorted(entries))
+    def _kept_input(self) -> Iterator[str]:
+        if kept := {what: whose for what, whose in self._update.merger.kept.items() if whose}:
+            each = (
+                f"{what} of {some_of(whose)}" + (f" from {iso(since)}" if (since := min(whose.values())) else "")
+                for what, whose in kept.items()
+            )
+            yield (
+                f"input that was posted earlier, and that this run lacks, still counts: {'; '.join(each)}. "
+                "If it was left out on purpose, post the whole folder with --replace"
+            )
 
-    def withdraw(self, scope: Scope) -> None:
-        settled: defaultdict[int, list[Table]] = defaultdict(list)
-        for table in self.tables:
-            settled[hour_of(int(table["time"][0]))].append(table)
-        for hour in sorted(scope.hours):
-            present = {key for table in settled[hour] for key in _keys(table)}
-            query = newest(*entry_columns, start=hour, end=hour + HOUR)
-            entries = []
-            for before in map(Entry._make, self._connection.execute(query).all()):
-                if (key := before[:3]) in present or before.resource not in scope.registered:
-                    continue
-                old = orjson.loads(before.line)
-                if not old["quantity"] and not old["amount_cents"]:
-                    continue
-                if scope.decides(before.resource, Charge(before.charge), before.start_ms, parse_instant(old["end"])):
-                    entries.append(self._entry(key, {name: old[name] for name in _IDENTITY} | _ZERO, before))
-                else:
-                    self.changes.undecided += 1
-            self.changes.withdrawn += len(entries)
-            post_entries(self._connection, sorted(entries))
+    def _standing(self, start: int, resources: Collection[str]) -> list[Entry]:
+        query = newest(*entry_columns, start=start, end=start + HOUR)
+        if len(resources) <= _MOST_NAMED_IN_QUERY:
+            query = query.where(postings.c.resource.in_(sorted(resources)))
+        return [entry for entry in map(Entry._make, self._connection.execute(query)) if entry.resource in resources]
+
+    def _post_hour(self, hour: HourInput) -> Table | None:
+        standing = self._standing(hour.start, hour.resources)
+        billed, posted = {entry.resource for entry in standing}, hour.posted
+        kept_whole = set(posted.take(posted["whole"]).texts("resource"))
+        whole = kept_whole | hour.on_purpose
+        # A sample that holds on from the hour before is no reason to look at lines that came from elsewhere.
+        resources = hour.resources - (billed - whole - hour.with_rows)
+        standing = [entry for entry in standing if entry.resource in resources]
+        issued, evidence = read_issued([orjson.loads(entry.line) for entry in standing])
+
+        page = Page(hour.start, self._names)
+        bids = Rows.newest(next(table for table in hour.rows if table.layout is tables.BIDS))
+        for table in (*hour.rows, issued.renamed(self._names)):
+            rows = table if table.layout in MARKET else table.of_subjects(resources)
+            if len(rows) and table.layout is not tables.BIDS:
+                page.add(rows)
+        if not (settled := page.settle(self._reference | {tables.BIDS: bids}, FOREVER, FOREVER)):
+            return None
+
+        cut_off = self._without_hour_before(hour.start, resources - whole)
+        verdict = judge(settled, evidence, whole=whole, without_hour_before=cut_off)
+        newcomers = resources.difference(issued.take(~is_zero(issued)).texts("resource"))
+        self._check_names(settled, evidence, kept_whole, newcomers)
+        if unknown_before := {
+            name
+            for table in hour.rows
+            if table.layout is tables.BASE_POINTS
+            for name in table.of_subjects(cut_off - billed).texts("resource")
+        }:
+            self.changes.warnings.append(
+                f"the ledger has lines of {some_of(unknown_before)} before {iso(hour.start)}, but not their input, so "
+                "movement and the undergeneration limit start afresh there. To carry them on, post the day before too"
+            )
+        self._record(hour, settled, verdict, standing, resources)
+        self._update.carry_on(hour.start, settled.carry)
+        lines = concatenate([settled.issued.table, *(lines.table for lines in verdict.lines)])
+        lines = Rows.newest(lines.replace(sent=lines["revision"])).table
+        return lines.take(~is_zero(lines))
+
+    def _without_hour_before(self, start: int, resources: set[str]) -> set[str]:
+        """Those of `resources` that have lines in the hour before, from input that the ledger has not kept."""
+        posted = self._update.store.hour(start - HOUR, POSTED)[POSTED]
+        if not (others := resources.difference(posted.take(posted["whole"]).texts("resource"))):
+            return others
+        query = select(postings.c.resource).where(postings.c.start_ms.between(start - HOUR, start - 1)).distinct()
+        return others.intersection(self._connection.scalars(query))
+
+    def _check_names(self, settled: SettledHour, evidence: Table, whole: set[str], newcomers: set[str]) -> None:
+        if newcomers:
+            self._renames.look(self._connection, settled, newcomers)
+        for old, new in self._instructions.rename.items():
+            rows = evidence.of_subjects({old} - whole).renamed(self._names)
+            if len(rows := rows.take(rows["rests_on"] != 0)):
+                rows = rows.replace(resource=np.repeat(self._names.encode([new]), len(rows)))
+                present = rows.subjects[0] in settled.grid.resources
+                if (lacks := judge(settled, rows).lacking.get(new)) or not present:
+                    files = ", ".join(lacks.files) if lacks else "input"
+                    raise LedgerError(
+                        f"the lines of {old} from {iso(settled.start)} rest on {files} "
+                        f"that this run lacks for {new}: rename it with its whole folder"
+                    )
+
+    def _record(
+        self, hour: HourInput, settled: SettledHour, verdict: Verdict, standing: list[Entry], resources: set[str]
+    ) -> None:
+        entries = sorted(entry for lines in verdict.lines for entry in entries_of(lines, self._run))
+        revised_before = set(hour.posted.take(hour.posted["revised"]).texts("resource"))
+        revised = revised_before | {entry.resource for entry in entries}
+        if self._follows_topic:
+            first_revised = [
+                entry for entry in standing if entry.resource in revised and entry.resource not in revised_before
+            ]
+            keep_topic_lines(self._connection, hour.start, first_revised, resources)
+        post_entries(self._connection, entries)
+        tally(self.changes, settled, verdict)
+
+        listed = sorted(resources)
+        marks = Table.coded(
+            POSTED,
+            self._names,
+            resource=self._names.encode(listed),
+            time=hour.start,
+            cursor=last_cursor(self._connection),
+            whole=[name not in verdict.lacking for name in listed],
+            revised=[name in revised for name in listed],
+        )
+        self._update.store.save([Rows.newest(concatenate([hour.posted, marks])).table], hour.start)
+
+        # Where the ledger's lines stand on more input than the run has, the run's gaps are not the ledger's.
+        waiting = [
+            line
+            for line in waiting_lines(settled.waiting)
+            if line.resource not in verdict.lacking or line.resource in verdict.held
+        ]
+        substituted = [each for each in substituted_hours(settled.substitutes) if each.resource not in verdict.lacking]
+        self.changes.waiting += waiting
+        self.changes.substituted += substituted
+        replace_open_items(self._connection, hour.start, resources, _open_items(settled, verdict, waiting, substituted))
+
+
+def _open_items(
+    settled: SettledHour, verdict: Verdict, waiting: Sequence[Waiting], substituted: Sequence[Substitute]
+) -> Iterator[OpenItem]:
+    grid, start = settled.grid, settled.start
+    owners = {
+        settled.names[resource]: settled.names[participant]
+        for resource, participant in zip(
+            grid.resources.tolist(), grid.labels["participant"].codes[:, -1].tolist(), strict=True
+        )
+    }
+    for (resource, needs), count in Counter((line.resource, line.needs) for line in waiting).items():
+        if resource not in verdict.lacking:
+            yield OpenItem(start, resource, OpenKind.WAITING, needs, owners[resource], count)
+    for each in substituted:
+        yield OpenItem(start, each.resource, OpenKind.SUBSTITUTED, each.missing, each.participant, each.intervals)
+    for resource, count in verdict.held.items():
+        yield OpenItem(
+            start, resource, OpenKind.HELD, ", ".join(verdict.lacking[resource].files), owners[resource], count
+        )

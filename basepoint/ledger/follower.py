@@ -10,9 +10,10 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 from sqlalchemy import Connection, delete, insert, select
 
 from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
-from basepoint.ledger.posting import Entry, post_entries
+from basepoint.ledger.posting import Entry
 from basepoint.ledger.store import Ledger
 from basepoint.ledger.tables import bookmarks
+from basepoint.ledger.topic_lines import post_from_topic
 from streams.broker import SETTLEMENTS, Broker, BrokerError
 from streams.reading import FETCH_BYTES, end_offsets, read_until
 
@@ -137,7 +138,7 @@ class Follower:
             except LedgerError as error:
                 raise LedgerError(f"{place}, offset {record.offset}: {error}") from None
         try:
-            return post_entries(connection, entries)
+            return post_from_topic(connection, entries)
         except LedgerError as error:
             raise LedgerError(f"{place}, offsets {records[0].offset} to {records[-1].offset}: {error}") from None
 

@@ -7,12 +7,14 @@ from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Select, exists, func, select
 
 from basepoint.ledger.database import append
 from basepoint.ledger.errors import LedgerError
-from basepoint.ledger.tables import postings
-from schemas.lines import Line, line_id
+from basepoint.ledger.tables import bookmarks, postings
+from processors.settlement.line_json import line_json
+from processors.settlement.lines import Lines, start_and_charge
+from schemas.lines import CHARGES, Line, line_id
 from schemas.market_time import SECOND
 from schemas.messages import describe
 
@@ -75,6 +77,29 @@ class Entry(NamedTuple):
 entry_columns = [postings.c[name] for name in Entry._fields]
 
 
+def newest(*columns: Any, start: int | None = None, end: int | None = None) -> Select[*tuple[Any, ...]]:
+    """These columns of the newest revision of each line that starts in [start, end)."""
+    c, later = postings.c, postings.alias("later").c
+    same_line = (later.start_ms == c.start_ms, later.resource == c.resource, later.charge == c.charge)
+    query = select(*columns).where(~c.reversal, ~exists().where(*same_line, later.revision == c.revision + 1))
+    if start is not None:
+        query = query.where(c.start_ms >= start)
+    return query if end is None else query.where(c.start_ms < end)
+
+
+def entries_of(lines: Lines, run: str | None = None) -> list[Entry]:
+    """Lines that the engine made, which need no checks."""
+    table = lines.table
+    starts, charges = (values.tolist() for values in start_and_charge(table))
+    columns = (table["revision"].tolist(), table.texts("participant"), table["amount_cents"].tolist())
+    identities = (starts, table.texts("resource"), [CHARGES[charge].value for charge in charges])
+    return list(map(Entry, *identities, *columns, map(bytes.decode, line_json(lines, run))))
+
+
+def followed_topics(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(bookmarks.c.topic).distinct()))
+
+
 def last_cursor(connection: Connection) -> int:
     return connection.scalar(select(func.max(postings.c.cursor))) or 0
 
@@ -82,7 +107,7 @@ def last_cursor(connection: Connection) -> int:
 def post_entries(connection: Connection, entries: Sequence[Entry]) -> int:
     """Needs the write lock. Returns the number of postings."""
     history: defaultdict[Key, dict[int, Entry]] = defaultdict(dict)
-    for known in posted_near(connection, (entry[:3] for entry in entries)):
+    for known in _posted_near(connection, (entry[:3] for entry in entries)):
         history[known[:3]][known.revision] = known
     first, now = last_cursor(connection) + 1, int(time.time() * SECOND)
     rows: list[tuple[Any, ...]] = []
@@ -106,7 +131,7 @@ def post_entries(connection: Connection, entries: Sequence[Entry]) -> int:
     return len(rows)
 
 
-def posted_near(connection: Connection, keys: Iterable[Key]) -> Iterator[Entry]:
+def _posted_near(connection: Connection, keys: Iterable[Key]) -> Iterator[Entry]:
     """Every revision of these lines, and some of their neighbours'."""
     resources_at: defaultdict[int, set[str]] = defaultdict(set)
     for start, resource, _ in keys:

@@ -1,20 +1,24 @@
 """The ledger as its users see it: post revisions, and read lines and postings."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
-from sqlalchemy import Select, exists, select
+from sqlalchemy import exists, select
 
 from basepoint.ledger.database import Database
 from basepoint.ledger.errors import LedgerError
-from basepoint.ledger.posting import Entry, Posting, post_entries
-from basepoint.ledger.tables import bookmarks, postings
+from basepoint.ledger.posting import Entry, Posting, followed_topics, newest, post_entries
+from basepoint.ledger.tables import postings
 from schemas.fields import unknown
 from schemas.lines import Line
 from schemas.market_time import SECOND, eastern, instant_of
+
+if TYPE_CHECKING:
+    from basepoint.ledger.changes import Changes
 
 _LINES_AT_ONCE = 10_000
 _MOST = (1 << 63) - 1
@@ -34,6 +38,11 @@ class Ledger:
         """Its path or URL, without a password."""
         return self.database.name
 
+    @property
+    def created(self) -> bool:
+        """Whether opening it made a new ledger."""
+        return self.database.created
+
     def close(self) -> None:
         self.database.close()
 
@@ -45,7 +54,7 @@ class Ledger:
 
     def followed_topics(self) -> list[str]:
         with self.database.reading() as connection:
-            return sorted(connection.scalars(select(bookmarks.c.topic).distinct()))
+            return followed_topics(connection)
 
     def check_participant(self, name: str) -> None:
         """A misspelt name would otherwise look like a participant with nothing to bill."""
@@ -58,6 +67,7 @@ class Ledger:
         """Posts all of them or none. Returns the number of new postings.
 
         A revision that is already there changes nothing. With other content, or out of turn, it is a LedgerError.
+        To correct a case, use `settle`, which numbers the revisions and withdraws lines that no longer apply.
         """
         entries = (Entry.from_json(line.model_dump_json(exclude_none=True).encode()) for line in lines)
         count = 0
@@ -65,6 +75,28 @@ class Ledger:
             while batch := list(islice(entries, _LINES_AT_ONCE)):
                 count += post_entries(connection, batch)
         return count
+
+    def settle(
+        self,
+        case: str | os.PathLike[str],
+        *corrections: str | os.PathLike[str],
+        run: str | None = None,
+        dry_run: bool = False,
+        replace: bool = False,
+        withdraw: Iterable[str] = (),
+        rename: Mapping[str, str] | None = None,
+        new: Iterable[str] = (),
+        despite_topic: bool = False,
+    ) -> "Changes":
+        """Does what `basepoint settle --ledger` does. The arguments are that command's options."""
+        from basepoint.ledger.differences import post_folders
+        from basepoint.ledger.input_update import Instructions
+
+        withdrawn, added = ([names] if isinstance(names, str) else list(names) for names in (withdraw, new))
+        paths, instructions = [*map(Path, (case, *corrections))], Instructions(replace, withdrawn, rename or {}, added)
+        return post_folders(self.database, paths, instructions, run=run, dry_run=dry_run, despite_topic=despite_topic)[
+            2
+        ]
 
     def latest(
         self,
@@ -122,16 +154,6 @@ class Ledger:
                 )
                 for row in connection.execute(query)
             ]
-
-
-def newest(*columns: Any, start: int | None = None, end: int | None = None) -> Select[Any]:
-    """These columns of the newest revision of each line that starts in [start, end)."""
-    c, later = postings.c, postings.alias("later").c
-    same_line = (later.start_ms == c.start_ms, later.resource == c.resource, later.charge == c.charge)
-    query = select(*columns).where(~c.reversal, ~exists().where(*same_line, later.revision == c.revision + 1))
-    if start is not None:
-        query = query.where(c.start_ms >= start)
-    return query if end is None else query.where(c.start_ms < end)
 
 
 def _instant(moment: datetime | None) -> int | None:

@@ -56,5 +56,5 @@ open_items = _table(
 )
 """What is not yet billed, or is billed on a substitute. A later run replaces the rows of the hours that it settles."""
 
-topic_lines = _table("topic_lines", start_ms=BigInteger, resource=Text, charge=Text, line=Text)
+topic_lines = _table("topic_lines", start_ms=BigInteger, resource=Text, charge=Text, line=Text, held=Boolean)
 """The topic's newest revision of each line, kept only for resources and hours in which a folder has posted too."""

@@ -11,6 +11,7 @@ from aiokafka import TopicPartition
 
 from basepoint.loadtest.workers import Reading, Workers, running_workers
 from basepoint.settlement import Settlement
+from processors.settlement.line_json import lines_table
 from processors.settlement.lines import LINES, start_and_charge
 from processors.settlement.rows import Rows, key_of
 from processors.settlement.rule import Period
@@ -19,7 +20,6 @@ from processors.settlement.span import settle_span
 from schemas.lines import CHARGES, line_id
 from schemas.tables import Array, Names, Table, concatenate
 from streams.broker import SETTLEMENTS, Broker, BrokerError, TopicsError
-from streams.export import lines_table
 from streams.player import Player, Sent
 from streams.progress import wait_for_workers
 from streams.publish import publisher

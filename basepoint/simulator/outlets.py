@@ -4,9 +4,8 @@ import asyncio
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from basepoint.settlement import Settlement
+from basepoint.settlement import Settlement, collect
 from basepoint.simulator.loop import Step, merged
-from processors.settlement.lines import waiting_lines
 from processors.settlement.span import settle_span
 from schemas.dispatch import Mode
 from schemas.market_time import HOUR, INTERVAL, SECOND
@@ -56,11 +55,7 @@ def _hours(steps: Iterable[Step]) -> Iterator[tuple[int, list[Table]]]:
 
 
 def settle_steps(steps: Iterable[Step]) -> Settlement:
-    tables, waiting = [], []
-    for progress in settle_span(_hours(steps)):
-        waiting += waiting_lines(progress.waiting)
-        tables += [lines.table for lines in progress.lines]
-    return Settlement(tables, waiting)
+    return collect(settle_span(_hours(steps)))
 
 
 async def publish_steps(broker: Broker, partitions: int, steps: Iterator[Step], speed: float) -> int:

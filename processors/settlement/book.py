@@ -10,7 +10,7 @@ import numpy as np
 from processors.settlement.clock import MarketClock
 from processors.settlement.hour import NOTHING_CARRIED
 from processors.settlement.lines import WAITING, Lines
-from processors.settlement.page import MARKET, Page
+from processors.settlement.page import MARKET, Page, SettledHour
 from processors.settlement.sheet import Sheet
 from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR, hour_of
@@ -84,23 +84,25 @@ class Book:
 
     def settle(self, read: int = FOREVER) -> list[Lines]:
         """Issues what the input so far allows. `read`: input is known to be unread from this instant on."""
+        return [lines for settled in self.settle_hours(read) for lines in settled.lines]
+
+    def settle_hours(self, read: int = FOREVER) -> Iterator[SettledHour]:
+        """The same as `settle`, with all that is known of each hour."""
         deadline = min(self.clock.deadline, read)
-        issued: list[Lines] = []
         to_do = sorted(self.pages, reverse=True)
         while to_do:
             page = self.pages[to_do.pop()]
             if not page.is_due(read, deadline):
                 continue
             standing = {layout: sheet.rows() for layout, sheet in self.standing.items()}
-            lines, carry = page.settle(standing, read, deadline)
-            issued += lines
-            if page.end not in self.pages and _carries_anything(carry):
-                to_do.append(self.page(page.end).start)
-            if page.end in self.pages:
-                self.pages[page.end].take_carry(carry)
+            if settled := page.settle(standing, read, deadline):
+                if page.end not in self.pages and _carries_anything(settled.carry):
+                    to_do.append(self.page(page.end).start)
+                if page.end in self.pages:
+                    self.pages[page.end].take_carry(settled.carry)
+                yield settled
             if page.end < deadline or page.start > deadline + HOUR:
                 page.cool()
-        return issued
 
     def waiting(self) -> Table:
         """The lines that are overdue and lack a price, or whose resource is not registered."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from processors.settlement import givens as v
+from processors.settlement.checksum import checksum_of_cells
 from processors.settlement.grid import Cells
 from processors.settlement.hour import Hour
-from processors.settlement.lines import DECIMALS, LINES, WAITING, Lines, Working, is_zero
+from processors.settlement.lines import DECIMALS, LINES, SUBSTITUTES, WAITING, Lines, Working, is_zero, start_and_charge
 from processors.settlement.money import to_cents
 from processors.settlement.rule import Branch, Period, Rule
 from processors.settlement.rules import RULES
@@ -24,9 +25,12 @@ class Draft:
     lines: Lines
     waiting: Table
     waiting_ends: Array
+    substitutes: Table
 
 
 def drafts(hour: Hour, names: Names) -> Iterator[Draft]:
+    # A meter value is spread over all its hour's intervals, so it cannot be applied until they all have prices.
+    awaits_meter = hour.by_interval["has_meter"] & ~hour.by_hour["priced"]
     for rule in RULES.values():
         grid = hour.by_interval if rule.period is Period.INTERVAL else hour.by_hour
         undecided = grid["settled"] & grid["registered"] & rule.applies(grid)
@@ -36,13 +40,15 @@ def drafts(hour: Hour, names: Names) -> Iterator[Draft]:
             chosen = undecided & branch.when(grid)
             if chosen.any():
                 undecided &= ~chosen
-                yield _draft(rule, branch, Cells(grid, chosen), names)
+                yield _draft(rule, branch, Cells(grid, chosen), names, awaits_meter)
 
     grid = hour.by_interval
     if len(strangers := Cells(grid, grid["settled"] & ~grid["registered"])):
         needs = np.repeat(names.encode(["its registration"]), len(strangers))
         waiting, ends = _waiting(Charge.ENERGY_IMBALANCE, strangers, needs, names)
-        yield Draft(Period.INTERVAL, Lines(Table.empty(LINES, names), None), waiting, ends)
+        yield Draft(
+            Period.INTERVAL, Lines(Table.empty(LINES, names), None), waiting, ends, Table.empty(SUBSTITUTES, names)
+        )
 
 
 def _identities(charge: Charge, cells: Cells) -> dict[str, Array]:
@@ -56,15 +62,15 @@ def _waiting(charge: Charge, cells: Cells, needs: Array, names: Names) -> tuple[
     return table.take(waits), cells.grid.edges[cells.columns[waits] + 1]
 
 
-def _needs(rule: Rule, branch: Branch, cells: Cells, quantity: Array, names: Names) -> Array:
-    """For each cell, the code of the words for what it waits for, or -1. A quantity of zero needs no price."""
+def _needs(rule: Rule, branch: Branch, cells: Cells, may_count: Array, names: Names) -> Array:
+    """For each cell, the code of the words for what it waits for, or -1. A sure quantity of zero needs no price."""
     lacking = [
-        (given.awaited, np.isnan(given.evaluate(cells)) & ((quantity != 0) | (given in branch.decided_by)))
+        (given.awaited, np.isnan(given.evaluate(cells)) & (may_count | (given in branch.decided_by)))
         for given in branch.givens
         if given.awaited
     ]
     if rule.period is not Period.DAY_AHEAD:
-        lacking.append((v.lbmp.awaited, ~cells.pick(cells.grid["priced"]) & (quantity != 0)))
+        lacking.append((v.lbmp.awaited, ~cells.pick(cells.grid["priced"]) & may_count))
     needs = np.full(len(cells), -1)
     for awaited, lacks in lacking:
         if lacks.any():
@@ -80,12 +86,15 @@ def _missing(branch: Branch, cells: Cells) -> Array:
     return bits
 
 
-def _draft(rule: Rule, branch: Branch, cells: Cells, names: Names) -> Draft:
+def _draft(rule: Rule, branch: Branch, cells: Cells, names: Names, awaits_meter: Array) -> Draft:
     grid = cells.grid
     quantity = branch.quantity_step.evaluate(cells)
     amount = branch.amount_step.evaluate(cells)
     stated_quantity = np.round(quantity, DECIMALS) + 0.0
-    needs = _needs(rule, branch, cells, stated_quantity, names)
+    may_count = stated_quantity != 0
+    if branch.lbmp and (v.actual_mw in branch.givens or v.actual_mwh in branch.givens):
+        may_count |= cells.pick(awaits_meter)
+    needs = _needs(rule, branch, cells, may_count, names)
     if branch.unit_price:
         price = branch.unit_price.evaluate(cells)
     else:
@@ -113,8 +122,20 @@ def _draft(rule: Rule, branch: Branch, cells: Cells, names: Names) -> Draft:
         price=np.round(price, DECIMALS) + 0.0,
         amount_cents=cents(amount),
         missing=_missing(branch, cells),
+        checksum=checksum_of_cells(cells),
         **parts,
     )
     lines = Lines(table, Working(branch, cells.index, cells.determinants, cells.details))
     known = (needs < 0) & ~is_zero(table) & ~np.isnan(amount)
-    return Draft(rule.period, lines if known.all() else lines.take(known), *_waiting(rule.charge, cells, needs, names))
+    substitutes = table.take((table["missing"] != 0) & (needs < 0))
+    return Draft(
+        rule.period,
+        lines if known.all() else lines.take(known),
+        *_waiting(rule.charge, cells, needs, names),
+        Table.coded(
+            SUBSTITUTES,
+            names,
+            time=start_and_charge(substitutes)[0],
+            **{name: substitutes[name] for name in ("resource", "participant", "missing")},
+        ),
+    )

@@ -96,3 +96,13 @@ def _by_hour(grid: Grid) -> Grid:
         hourly.values[mean.name] = market.hourly_price(grid, grid[each])
     hourly.missing[v.actual_mwh.name] = np.bitwise_or.reduce(grid.missing[v.actual_mw.name], axis=1, keepdims=True)
     return hourly
+
+
+def changed_carry(known: Rows, carry: Table) -> Table:
+    """The rows of `carry` that tell the next hour something that it does not know."""
+    found = known.at(carry.subjects, carry["time"])
+    changed = np.zeros(len(carry), bool)
+    for column, nothing in NOTHING_CARRIED.items():
+        old, new = found.get(column, nothing), carry[column]
+        changed |= (old != new) & ~(np.isnan(old) & np.isnan(new))
+    return carry.take(changed)

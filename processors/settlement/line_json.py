@@ -1,21 +1,24 @@
 """Lines as messages: the JSON of `schemas.lines.Line`."""
 
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import orjson
 
+from processors.settlement.checksum import DETERMINANT_DECIMALS, checksum_of_messages
 from processors.settlement.grid import Missing
 from processors.settlement.json_columns import Column, decoded, numbers, objects
-from processors.settlement.lines import WITHDRAWN, Lines, Working, start_and_charge
+from processors.settlement.lines import LINES, WITHDRAWN, Lines, Working, missing_names, start_and_charge
 from processors.settlement.rules import RULES
 from schemas.lines import CHARGES, line_id
-from schemas.market_time import iso
+from schemas.market_time import iso, parse_instant
 from schemas.tables import Array, Table
 
 _CHARGE_NAMES = [charge.value for charge in CHARGES]
+_POSITIONS = {charge.value: position for position, charge in enumerate(CHARGES)}
 _UNKNOWN = re.compile(rb'"\w+":null,|,"\w+":null')
 
 
@@ -42,7 +45,7 @@ def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
         "revision": numbers(table["revision"]),
         "section": decoded(table["section"], table.names.__getitem__),
         "branch": orjson.dumps(working.branch.reason if working else WITHDRAWN),
-        "missing": decoded(table["missing"], _missing_names),
+        "missing": decoded(table["missing"], missing_names),
         "working": orjson.dumps(working.branch.working if working else ()),
         "determinants": _determinants(working) if working else b"{}",
     }
@@ -53,14 +56,27 @@ def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
     return objects(len(table), fields, _details(working) if working else ())
 
 
-@cache
-def _missing_names(bits: int) -> list[str]:
-    return [str(flag.name).lower() for flag in Missing(bits)]
+def lines_table(lines: Sequence[Mapping[str, Any]]) -> Table:
+    """The JSON fields of lines as columns. `sent` is the revision, so that the newest of a line wins."""
+    columns: dict[str, Any] = {
+        name: list(map(itemgetter(name), lines))
+        for name in ("resource", "participant", "section", "quantity", "price", "amount_cents", "revision")
+    }
+    for part in ("losses_cents", "congestion_cents"):
+        columns[part] = [line["parts"][part] if line.get("parts") else 0 for line in lines]
+    return Table.of(
+        LINES,
+        time=[parse_instant(line["start"]) + _POSITIONS[line["charge"]] for line in lines],
+        end=[parse_instant(line["end"]) for line in lines],
+        missing=[sum(Missing[name.upper()] for name in line.get("missing", ())) for line in lines],
+        checksum=checksum_of_messages(lines),
+        sent=np.array(columns["revision"]),
+        **columns,
+    )
 
 
 def _figures(values: Array) -> Column:
-    """Nine decimals drop the noise of float arithmetic, and nothing that could move a cent."""
-    return numbers(np.round(values, 9) + 0.0)
+    return numbers(np.round(values, DETERMINANT_DECIMALS) + 0.0)
 
 
 def _determinants(working: Working) -> Column:

@@ -1,15 +1,16 @@
 """Lines as columns, with their working."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from processors.settlement.grid import Details
+from processors.settlement.grid import Details, Missing
 from processors.settlement.rule import Branch
-from schemas.lines import CHARGES, Waiting
-from schemas.market_time import SECOND, eastern
-from schemas.tables import INSTANT, MW, Array, Column, Table, define_layout, text
+from schemas.lines import CHARGES, Substitute, Waiting
+from schemas.market_time import SECOND, eastern, hour_of
+from schemas.tables import INSTANT, MW, Array, Column, Table, concatenate, define_layout, text
 
 _CENTS = Column(np.int64, 0)
 LINES = define_layout(
@@ -24,16 +25,15 @@ LINES = define_layout(
     losses_cents=_CENTS,
     congestion_cents=_CENTS,
     missing=Column(np.uint8, 0),
+    checksum=Column(np.uint32, 0),
     revision=Column(np.int32, 1),
     previous_cents=_CENTS,
 )
 WAITING = define_layout("waiting", "resource", needs=text(""))
 """In both, `time` is the start plus the charge's position in CHARGES. Starts are whole seconds, so it holds both."""
 
-CONTENT = tuple(
-    name for name in LINES.columns if name not in ("resource", "time", "sent", "revision", "previous_cents")
-)
-"""A change in any of these is a revision."""
+SUBSTITUTES = define_layout("substitutes", "resource", participant=text(), missing=Column(np.uint8, 0))
+"""The periods that rest on a substitute for missing input, whether or not they have a line. `time` is the start."""
 
 WITHDRAWN = "It no longer applies"
 DECIMALS = 6
@@ -51,6 +51,25 @@ def waiting_lines(table: Table) -> list[Waiting]:
         for resource, charge, start, needs in zip(
             table.texts("resource"), charges, starts, table.texts("needs"), strict=True
         )
+    ]
+
+
+@cache
+def missing_names(bits: int) -> list[str]:
+    return [str(flag.name).lower() for flag in Missing(bits)]
+
+
+def substituted_hours(tables: Sequence[Table]) -> list[Substitute]:
+    """Tables of SUBSTITUTES, summed up for each hour, resource and missing input."""
+    table = concatenate([*filter(len, tables)] or [Table.empty(SUBSTITUTES)])
+    found: dict[tuple[int, str, str], tuple[str, set[int]]] = {}
+    columns = (table["time"].tolist(), table.texts("resource"), table.texts("participant"), table["missing"].tolist())
+    for start, resource, participant, bits in zip(*columns, strict=True):
+        for name in missing_names(bits):
+            found.setdefault((hour_of(start), resource, name), (participant, set()))[1].add(start)
+    return [
+        Substitute(resource=resource, participant=participant, start=eastern(hour), missing=name, intervals=len(starts))
+        for (hour, resource, name), (participant, starts) in sorted(found.items())
     ]
 
 

@@ -89,11 +89,13 @@ def apply_pickups(grid: Grid, events: Rows) -> None:
     table = events.table
     table = table.take((table["time"] < ends[-1]) & (table["end"] > np.maximum(starts[0], table["time"])))
     suspended, called_on = np.zeros(len(starts), bool), np.zeros(grid.shape, bool)
+    grid.values["in_pickup"] = np.zeros(len(starts), bool)
     for kind, start, end, zones in zip(
         table.texts("kind"), table["time"], table["end"], table.texts("zones"), strict=True
     ):
         begun = starts >= start if grid.parameters["pickup_covers"] == "starting" else ends > start
         during = begun & (starts < end)
+        grid.values["in_pickup"] |= during
         if kind in _SUSPEND_REGULATION:
             suspended |= during
         if kind in _CALL_FOR_OUTPUT:

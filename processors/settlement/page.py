@@ -1,12 +1,13 @@
 """One hour of the book: its input, the lines issued from it, and what is still to do there."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from processors.settlement import hour
 from processors.settlement.evaluation import drafts
+from processors.settlement.grid import Grid
 from processors.settlement.lines import LINES, WAITING, Lines
 from processors.settlement.revisions import revisions, withdrawals
 from processors.settlement.rows import Rows, key_of
@@ -23,8 +24,19 @@ MARKET = (tables.REAL_TIME_PRICES, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANC
 BY_RESOURCE = (tables.TELEMETRY, tables.AGC, tables.DAY_AHEAD, tables.BASE_POINTS, tables.METER, hour.CARRY)
 
 
-class Settled(NamedTuple):
+@dataclass(frozen=True)
+class SettledHour:
+    """The result of settling some resources in one hour."""
+
+    start: int
+    names: Names
+    grid: Grid
+    issued: Rows
+    """The lines that those resources had before."""
     lines: list[Lines]
+    """The lines that are new or changed."""
+    waiting: Table
+    substitutes: list[Table]
     carry: Table
 
 
@@ -63,13 +75,8 @@ class Page:
             self._touched.update(np.flatnonzero(np.bincount(resources)).tolist())
 
     def take_carry(self, carry: Table) -> None:
-        known = self.sheets[hour.CARRY].rows().at(carry.subjects, self.start)
-        changed = np.zeros(len(carry), bool)
-        for column, nothing in hour.NOTHING_CARRIED.items():
-            old, new = known.get(column, nothing), carry[column]
-            changed |= (old != new) & ~(np.isnan(old) & np.isnan(new))
-        if changed.any():
-            self.add(carry.take(changed))
+        if len(changed := hour.changed_carry(self.sheets[hour.CARRY].rows(), carry)):
+            self.add(changed)
 
     def is_due(self, read: int, deadline: int) -> bool:
         """Input for an interval that has no price yet can change nothing, so it alone does not make the page due."""
@@ -80,22 +87,24 @@ class Page:
         priced_until = self.sheets[tables.REAL_TIME_PRICES].rows().table["time"].max(initial=self.start)
         return bool(self._touched_from < max(priced_until, deadline))
 
-    def settle(self, standing: Mapping[Layout, Rows], read: int, deadline: int) -> Settled:
+    def settle(self, standing: Mapping[Layout, Rows], read: int, deadline: int) -> SettledHour | None:
         """Issues what is new or changed. A line is held while input for its period is unread, or may yet come."""
         rows = {layout: sheet.rows() for layout, sheet in self.sheets.items()} | dict(standing)
         if self._all_touched:
-            resources = np.unique(np.concatenate([rows[layout].subjects for layout in BY_RESOURCE]))
+            resources = np.unique(np.concatenate([rows[layout].subjects for layout in (*BY_RESOURCE, LINES)]))
         else:
             resources = np.array(sorted(self._touched | self._held), np.int32)
         self._touched, self._held, self._all_touched = set(), set(), False
         self._touched_from, self._wake_read, self._wake_deadline = FOREVER, _NEVER, _NEVER
         if not len(resources):
-            return Settled([], Table.empty(hour.CARRY, self._names))
+            return None
 
         built = hour.build(self.start, resources, rows, self._names)
         issued = rows[LINES].only(resources)
         revised, present, waiting = [], [np.empty(0, np.int64)], [Table.empty(WAITING, self._names)]
+        substitutes = []
         for draft in drafts(built, self._names):
+            substitutes.append(draft.substitutes)
             table = draft.lines.table
             present.append(key_of(table.subjects, table["time"]))
             unread = (table["end"] > read) & (draft.period is not Period.DAY_AHEAD)
@@ -112,8 +121,10 @@ class Page:
         revised = [lines for lines in revised if len(lines.table)]
         if revised:
             self.sheets[LINES].add(concatenate([lines.table for lines in revised]))
-        self._note_waiting(rows[WAITING].only(resources), concatenate(waiting))
-        return Settled(revised, built.carry)
+        self._note_waiting(rows[WAITING].only(resources), overdue := concatenate(waiting))
+        return SettledHour(
+            self.start, self._names, built.by_interval, issued, revised, overdue, substitutes, built.carry
+        )
 
     def _note_waiting(self, before: Rows, now: Table) -> None:
         if not len(before) and not len(now):

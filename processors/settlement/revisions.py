@@ -1,8 +1,34 @@
 """What must be issued to bring issued lines in step with new ones."""
 
-from processors.settlement.lines import CONTENT, LINES, Lines, is_zero
-from processors.settlement.rows import Rows
+import numpy as np
+
+from processors.settlement.lines import LINES, Lines, is_zero
+from processors.settlement.rows import Found, Rows
 from schemas.tables import Array, Table
+
+_CONTENT = (
+    "end",
+    "participant",
+    "section",
+    "quantity",
+    "price",
+    "amount_cents",
+    "losses_cents",
+    "congestion_cents",
+    "missing",
+)
+
+
+def differs(table: Table, before: Found) -> Array:
+    """The one test of whether each line is a change from the one that was issued before."""
+    if not len(before.table):
+        return ~before.ok
+    changed = ~before.ok
+    for column in _CONTENT:
+        changed |= before.table[column][before.index] != table[column]
+    # State that the first release saved has no checksums.
+    checksums = before.table["checksum"][before.index]
+    return np.asarray(changed | ((checksums != 0) & (checksums != table["checksum"])))
 
 
 def revisions(lines: Lines, ready: Array, issued: Rows) -> Lines:
@@ -11,11 +37,8 @@ def revisions(lines: Lines, ready: Array, issued: Rows) -> Lines:
         return lines if ready.all() else lines.take(ready)
     table = lines.table
     before = issued.at(table.subjects, table["time"])
-    changed = ~before.ok
-    for column in CONTENT:
-        changed |= issued.table[column][before.index] != table[column]
     numbered = table.replace(revision=before.get("revision", 0) + 1, previous_cents=before.get("amount_cents", 0))
-    return Lines(numbered, lines.working).take(ready & changed)
+    return Lines(numbered, lines.working).take(ready & differs(table, before))
 
 
 def withdrawals(issued: Rows, present: Array) -> Lines:

@@ -1,8 +1,9 @@
+import asyncio
 from collections import Counter
 
 from tests.support.market import Market, at
 from tests.support.system import run
-from tests.support.worker import WorkerProcess, flags, revisions, send, settled
+from tests.support.worker import PARTITIONS, WorkerProcess, flags, revisions, send, settled
 
 SPAN = ("--start=2024-04-13", "--end=2024-04-14")
 
@@ -54,3 +55,20 @@ def test_hours_that_are_still_a_workers_are_left_to_it(broker):
 def test_an_empty_span_is_refused():
     result = run("resettle", "x", "--start=2024-04-13", "--end=2024-04-13")
     assert (result.returncode, "is not after --start" in result.stderr) == (2, True)
+
+
+def test_lines_that_rest_on_input_which_the_topics_have_lost_change_only_on_purpose(broker):
+    async def make_telemetry_anew():
+        async with broker.admin() as admin:
+            await admin.delete_topics([broker.topic("telemetry")])
+        await asyncio.sleep(1)
+        await broker.create_topics(PARTITIONS)
+
+    with WorkerProcess(broker, "--horizon-hours=2"):
+        send(broker, six_hours().messages())
+        settled(broker)
+    before = revisions(broker)
+    asyncio.run(make_telemetry_anew())
+    result = run("resettle", "april", *SPAN, *flags(broker))
+    assert (result.returncode, "6 hours for telemetry" in result.stderr, revisions(broker)) == (1, True, before)
+    assert "G:undergeneration:20240413T140000Z" in run("resettle", "april", *SPAN, "--replace", *flags(broker)).stdout

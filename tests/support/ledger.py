@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import NamedTuple
 from unittest.mock import patch
 
+from basepoint import Ledger
 from basepoint.cli import main
 from schemas.lines import Line, line_id
 from schemas.market_time import instant_of
@@ -43,3 +44,20 @@ def command(*arguments):
         except SystemExit as stop:
             status = stop.code
     return Result(status, out.buffer.getvalue().decode(), err.getvalue())
+
+
+def content(lines):
+    """Each line that is not withdrawn, without its revision number."""
+    kept = (each for each in lines if each.amount_cents or each.quantity)
+    return {each.id: each.model_dump(exclude={"id", "resource", "revision", "run"}) for each in kept}
+
+
+def standing(address):
+    with Ledger(address, create=False) as ledger:
+        return content(ledger.latest())
+
+
+def total(address):
+    """What billing has booked, in cents."""
+    with Ledger(address, create=False) as ledger:
+        return sum(each.change_cents for each in ledger.postings(limit=10**7))

@@ -1,8 +1,10 @@
 import pytest
 
 from basepoint import Ledger, settle
+from basepoint.files.run_input import RunInput
 from basepoint.files.write import write_case
 from basepoint.ledger.differences import post_differences
+from basepoint.ledger.input_update import Instructions
 from schemas.market_time import instant_of
 from schemas.tables import by_hour
 from tests.support.cases import read_rows
@@ -33,10 +35,15 @@ def without(made, topic, **fields):
     return made
 
 
-def post(ledger, made, **options):
+def given(made):
+    hours = by_hour(made.take())
+    return RunInput(lambda: hours)
+
+
+def post(ledger, made, run=None, **instructions):
     """The changes that it posts, in cents."""
     before = len(ledger.postings())
-    _, changes = post_differences(ledger, by_hour(made.take()), **options)
+    _, changes = post_differences(ledger.database, given(made), Instructions(**instructions), run=run)
     posted = [each.change_cents for each in ledger.postings(after=before)]
     assert changes.change_cents == sum(posted)
     return posted
@@ -64,9 +71,10 @@ def test_a_line_that_no_longer_applies_goes_to_zero_once_and_can_come_back(ledge
     assert {each.revision for each in ledger.latest(charge="energy_imbalance")} == {3}
 
 
-def test_a_day_ahead_row_that_is_removed_withdraws_its_line(on_file):
+def test_a_day_ahead_row_that_is_removed_withdraws_its_line_only_on_purpose(on_file):
     post(on_file, market())
-    post(on_file, market(ahead=False))
+    assert post(on_file, market(ahead=False)) == []
+    post(on_file, market(ahead=False), replace=True)
     assert [each.amount_cents for each in on_file.latest(charge="da_energy")] == [0]
 
 
@@ -86,10 +94,17 @@ def test_two_intervals_that_become_one_are_not_counted_twice(on_file):
 
 
 @pytest.mark.parametrize("lacking", [{"market": "day_ahead"}, {"end": "2024-04-13T10:15:00-04:00"}])
-def test_a_line_that_waits_for_a_price_is_left_alone(on_file, lacking):
+def test_a_price_that_a_later_run_lacks_is_taken_from_the_earlier_one(on_file, lacking):
     post(on_file, market())
-    settlement, changes = post_differences(on_file, by_hour(without(market(), "prices", **lacking).take()))
-    assert (len(settlement.waiting), changes.undecided, len(on_file.postings())) == (1, 1, 13)
+    settlement, changes = post_differences(on_file.database, given(without(market(), "prices", **lacking)))
+    assert (len(settlement.waiting), changes.unchanged, len(on_file.postings())) == (0, 13, 13)
+
+
+def test_a_line_whose_next_revision_waits_for_a_price_is_left_alone(on_file):
+    post(on_file, market())
+    settlement, changes = post_differences(on_file.database, given(market().resource(price_node="WEST")))
+    assert (len(settlement.waiting), len(on_file.postings())) == (13, 13)
+    assert [(each.resource, each.lacks) for each in changes.held_back] == [("G", ("prices",))]
 
 
 def test_a_penalty_is_not_withdrawn_because_its_interval_lacks_a_price(on_file):
@@ -115,12 +130,16 @@ def test_one_last_sample_on_the_hour_does_not_withdraw_that_hour(on_file):
 
 
 def test_a_run_that_fails_part_way_posts_nothing(ledger):
+    readings = []
+
     def hours():
+        readings.append(1)
         yield from by_hour(market(hours=(0, 3600)).take())
-        raise KeyError
+        if len(readings) > 1:
+            raise KeyError
 
     with pytest.raises(KeyError):
-        post_differences(ledger, hours())
+        post_differences(ledger.database, RunInput(hours))
     assert ledger.postings() == []
 
 

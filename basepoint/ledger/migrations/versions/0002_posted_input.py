@@ -36,4 +36,5 @@ def upgrade() -> None:
         resource=_NAME,
         charge=_NAME,
         line=sa.Text(),
+        held=sa.Boolean(),
     )
