@@ -67,7 +67,7 @@ def post_folders(
                 known = known_names(connection)
             if topics and not despite_topic and not dry_run:
                 raise LedgerError(
-                    f"the ledger {ledger.name} is filled from {topics[0]}, and the topic's readers will not see what this "
+                    f"the ledger {ledger.name} is filled from {topics[0]}, whose other readers will not see what this "
                     "run posts. Send the case with `basepoint replay`; or, to post it all the same, add --despite-topic"
                 )
         instructions = _spelt(instructions, known)

@@ -150,7 +150,7 @@ def test_explain_shows_corrected_input_that_changed_no_amount(path, tmp_path):
     """Both outputs are above the cap of the base point plus 3% of 200 MW."""
     case = tmp_path / "case"
     shutil.copytree(fault("millisecond-jitter/case"), case, copy_function=shutil.copyfile)
-    (case / "resources.csv").write_text("resource,participant,kind,price_node,uol_mw\nG1,A,generator,CAPITL,200\n")
+    (case / "resources.csv").write_text("resource,participant,kind,price_node,uol_mw\nG1,A,generator,J,200\n")
     with Ledger(path) as ledger:
         for mw in (900, 950):
             (case / "telemetry.csv").write_text(f"resource,time,mw,seconds\nG1,2024-04-13 10:00,{mw},300\n")
