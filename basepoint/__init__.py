@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from basepoint.ledger.changes import Changes as Changes
-    from basepoint.ledger.errors import LedgerError as LedgerError
-    from basepoint.ledger.posting import Posting as Posting
-    from basepoint.ledger.store import Ledger as Ledger
+    from basepoint.billing.ledger.errors import LedgerError as LedgerError
+    from basepoint.billing.ledger.posting import Posting as Posting
+    from basepoint.billing.ledger.store import Ledger as Ledger
+    from basepoint.billing.resettlement.changes import Changes as Changes
     from basepoint.settlement import Settlement as Settlement
     from basepoint.settlement import settle as settle
     from schemas.errors import BasepointError as BasepointError
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "settle": "basepoint.settlement",
     "Settlement": "basepoint.settlement",
-    "Ledger": "basepoint.ledger.store",
-    "Changes": "basepoint.ledger.changes",
-    "Posting": "basepoint.ledger.posting",
-    "LedgerError": "basepoint.ledger.errors",
+    "Ledger": "basepoint.billing.ledger.store",
+    "Changes": "basepoint.billing.resettlement.changes",
+    "Posting": "basepoint.billing.ledger.posting",
+    "LedgerError": "basepoint.billing.ledger.errors",
     "Line": "schemas.lines",
     "BasepointError": "schemas.errors",
     "InputError": "schemas.errors",

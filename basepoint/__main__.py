@@ -1,3 +1,3 @@
-from basepoint.cli import main
+from basepoint.cli.app import main
 
 main()

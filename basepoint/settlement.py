@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from basepoint.files.case import read_run
-from basepoint.lines_csv import write_lines
-from basepoint.output_guard import guard_output
-from basepoint.shelf import Shelf
+from basepoint.io.case.folder import read_run
+from basepoint.io.line_store import SortedLineStore
+from basepoint.io.lines_csv import write_lines
+from basepoint.io.output_guard import guard_output
+from processors.settlement.engine.hour_window import SettledHour
+from processors.settlement.engine.span import settle_span
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import LINES, Lines, start_and_charge, substituted_hours, waiting_lines
-from processors.settlement.page import SettledHour
-from processors.settlement.span import settle_span
 from schemas.lines import CHARGES, Line, Substitute, Waiting
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.tables import Table, by_hour, concatenate
@@ -32,7 +32,7 @@ class Settlement:
         reads: Sequence[Path] = (),
     ) -> None:
         """`tables` is read first, so it may fill the other lists as it goes. `reads` is the input's folders."""
-        self._shelf = Shelf(tables)
+        self._shelf = SortedLineStore(tables)
         self.waiting = tuple(waiting)
         self.warnings = tuple(warnings)
         self.substituted = tuple(substituted)
@@ -115,12 +115,12 @@ def collect(
 
 async def settle_embedded(tables: Sequence[Table]) -> Settlement:
     """Sends the rows as messages through the Faust agents, an hour at a time."""
-    from streams.app import SettlementApp
-    from streams.embedded import Embedded
-    from streams.replay import moments
-    from streams.web import started
+    from streams.replay.live_order import moments
+    from streams.runtime.web import started
+    from streams.settlement.app import SettlementApp
+    from streams.settlement.embedded import Embedded
 
     async with started(app := SettlementApp()):
         embedded = Embedded(app)
         issued = [await embedded.send_tables(batch) for _, batch in moments(by_hour(tables), HOUR)]
-    return Settlement([lines.table for step in issued for lines in step], waiting_lines(embedded.book.waiting()))
+    return Settlement([lines.table for step in issued for lines in step], waiting_lines(embedded.engine.waiting()))

@@ -35,20 +35,20 @@ OPTIONAL = Column(np.float64, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableSchema:
     """A table's columns. A row's identity is its subject and its `time`: a later row with both replaces it."""
 
     name: str
-    subject: str
+    key_column: str
     columns: Mapping[str, Column]
 
     def __repr__(self) -> str:
         return self.name
 
 
-def define_layout(name: str, subject: str, /, **columns: Column) -> Layout:
+def define_table(name: str, key_column: str, /, **columns: Column) -> TableSchema:
     """`sent` orders rows with one identity. Where it is equal, the row that was added last is the later."""
-    return Layout(name, subject, {subject: text(), "time": INSTANT, "sent": Column(np.int64, 0)} | columns)
+    return TableSchema(name, key_column, {key_column: text(), "time": INSTANT, "sent": Column(np.int64, 0)} | columns)
 
 
 _SERVICES = {"regulation_mw": MW} | {f"reserve_{product}_mw": MW for product in RESERVE_PRODUCTS}
@@ -59,7 +59,7 @@ _ANCILLARY = {"start": INSTANT, "regulation_capacity": OPTIONAL, "regulation_mov
     f"reserve_{product}": OPTIONAL for product in RESERVE_PRODUCTS
 }
 
-RESOURCES = define_layout(
+RESOURCES = define_table(
     "resources",
     "resource",
     time=Column(np.int64, ALWAYS),
@@ -75,10 +75,10 @@ RESOURCES = define_layout(
 )
 """`time` is valid_from. `zone` is NYISO's name for it, and `traits` are joined by semicolons."""
 
-DAY_AHEAD = define_layout("day_ahead", "resource", energy_mw=MW, **_SERVICES)
+DAY_AHEAD = define_table("day_ahead", "resource", energy_mw=MW, **_SERVICES)
 """`time` is the hour's start."""
 
-BASE_POINTS = define_layout(
+BASE_POINTS = define_table(
     "base_points",
     "resource",
     base_point_mw=MW,
@@ -91,33 +91,33 @@ BASE_POINTS = define_layout(
 )
 """`time` is the interval's end."""
 
-BIDS = define_layout("bids", "resource", to_mw=_STEPS, price=_STEPS, reference_price=_STEPS)
+BIDS = define_table("bids", "resource", to_mw=_STEPS, price=_STEPS, reference_price=_STEPS)
 """A row is a whole curve from the hour that starts at `time`: its steps in rising order, padded with NaN."""
 
-TELEMETRY = define_layout("telemetry", "resource", **_SAMPLES)
-AGC = define_layout("agc", "resource", **_SAMPLES)
+TELEMETRY = define_table("telemetry", "resource", **_SAMPLES)
+AGC = define_table("agc", "resource", **_SAMPLES)
 
-METER = define_layout("meter", "resource", mwh=NUMBER)
+METER = define_table("meter", "resource", mwh=NUMBER)
 """`time` is the hour's start."""
 
 # In the four price tables `time` is the end of the interval or hour. Congestion has the tariff's sign, not the
 # posted one: LBMP = energy + losses + congestion.
-REAL_TIME_PRICES = define_layout("real_time_prices", "node", **_LBMP)
-DAY_AHEAD_PRICES = define_layout("day_ahead_prices", "node", **_LBMP)
-REAL_TIME_ANCILLARY = define_layout("real_time_ancillary", "zone", **_ANCILLARY)
-DAY_AHEAD_ANCILLARY = define_layout("day_ahead_ancillary", "zone", **_ANCILLARY)
+REAL_TIME_PRICES = define_table("real_time_prices", "node", **_LBMP)
+DAY_AHEAD_PRICES = define_table("day_ahead_prices", "node", **_LBMP)
+REAL_TIME_ANCILLARY = define_table("real_time_ancillary", "zone", **_ANCILLARY)
+DAY_AHEAD_ANCILLARY = define_table("day_ahead_ancillary", "zone", **_ANCILLARY)
 
-EVENTS = define_layout("events", "kind", end=INSTANT, zones=text(""))
+EVENTS = define_table("events", "kind", end=INSTANT, zones=text(""))
 """`time` is the start. `zones` are names joined by semicolons; empty is all."""
 
-PARAMETERS = define_layout("parameters", "name", value=text())
+PARAMETERS = define_table("parameters", "name", value=text())
 """`time` is the midnight from which `value`, as JSON, holds."""
 
-CLOCK = define_layout("clock", "source")
+CLOCK = define_table("clock", "source")
 """The sender has nothing more for intervals that end by `time`."""
 
 
-class Names(list[str]):
+class StringDictionary(list[str]):
     """Texts, each with a number: its position. Text columns hold those numbers."""
 
     def __init__(self) -> None:
@@ -134,34 +134,34 @@ class Names(list[str]):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    layout: Layout
+    schema: TableSchema
     columns: Mapping[str, Array]
     names: Sequence[str]
     """What the numbers in text columns stand for."""
 
     @classmethod
-    def of(cls, layout: Layout, /, **values: ArrayLike | Sequence[str]) -> Self:
+    def of(cls, schema: TableSchema, /, **values: ArrayLike | Sequence[str]) -> Self:
         """From plain values, with text as strings. A single value fills its column; an absent one is the default."""
-        names = Names()
+        names = StringDictionary()
         columns = {}
         for name, value in values.items():
-            if not layout.columns[name].text:
+            if not schema.columns[name].text:
                 columns[name] = np.asarray(value)
             elif isinstance(value, str):
                 columns[name] = names.encode([value])[0]
             else:
                 columns[name] = names.encode(value)  # type: ignore[arg-type]
-        return cls.coded(layout, names, **columns)
+        return cls.coded(schema, names, **columns)
 
     @classmethod
-    def coded(cls, layout: Layout, names: Sequence[str], /, **values: ArrayLike) -> Self:
+    def coded(cls, schema: TableSchema, names: Sequence[str], /, **values: ArrayLike) -> Self:
         """The same as `of`, for text columns that already hold positions in `names`."""
         size = max((np.shape(value)[0] for value in values.values() if np.ndim(value)), default=1)
         columns = {}
-        for name, column in layout.columns.items():
+        for name, column in schema.columns.items():
             value = values.pop(name) if name in values else column.default
             if value is None:
-                raise TypeError(f"{layout.name} needs the column {name}")
+                raise TypeError(f"{schema.name} needs the column {name}")
             if isinstance(value, str):
                 names = names if value in names else [*names, value]
                 value = names.index(value)
@@ -169,13 +169,13 @@ class Table:
             shape = (size, column.width) if column.width else (size,)
             columns[name] = array if array.shape == shape else np.broadcast_to(array, shape)
         if values:
-            raise TypeError(f"{layout.name} has no column {', '.join(values)}")
-        return cls(layout, columns, names)
+            raise TypeError(f"{schema.name} has no column {', '.join(values)}")
+        return cls(schema, columns, names)
 
     @classmethod
-    def empty(cls, layout: Layout, names: Sequence[str] = ()) -> Self:
-        shapes = {name: (0, column.width) if column.width else 0 for name, column in layout.columns.items()}
-        return cls(layout, {name: np.empty(shapes[name], c.dtype) for name, c in layout.columns.items()}, names)
+    def empty(cls, schema: TableSchema, names: Sequence[str] = ()) -> Self:
+        shapes = {name: (0, column.width) if column.width else 0 for name, column in schema.columns.items()}
+        return cls(schema, {name: np.empty(shapes[name], c.dtype) for name, c in schema.columns.items()}, names)
 
     def __len__(self) -> int:
         return len(self.columns["time"])
@@ -185,12 +185,12 @@ class Table:
 
     @property
     def subjects(self) -> Array:
-        return self.columns[self.layout.subject]
+        return self.columns[self.schema.key_column]
 
     @property
     def needed_from(self) -> NDArray[np.int64]:
         """The earliest instant whose settlement each row can change."""
-        if self.layout is BASE_POINTS:
+        if self.schema is BASE_POINTS:
             return self["time"] - INTERVAL
         return self.columns.get("start", self["time"])
 
@@ -199,9 +199,9 @@ class Table:
 
     def take(self, rows: Array | slice) -> "Table":
         if isinstance(rows, slice):
-            return Table(self.layout, {name: values[rows] for name, values in self.columns.items()}, self.names)
+            return Table(self.schema, {name: values[rows] for name, values in self.columns.items()}, self.names)
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Table(self.layout, {name: _taken(values, index) for name, values in self.columns.items()}, self.names)
+        return Table(self.schema, {name: _taken(values, index) for name, values in self.columns.items()}, self.names)
 
     def of_subjects(self, subjects: Collection[str], *, keep: bool = True) -> "Table":
         """The rows of these subjects, or without `keep` the rows of all others."""
@@ -209,15 +209,15 @@ class Table:
         return self if chosen.all() else self.take(chosen)
 
     def replace(self, **columns: Array) -> "Table":
-        return Table(self.layout, {**self.columns, **columns}, self.names)
+        return Table(self.schema, {**self.columns, **columns}, self.names)
 
-    def renamed(self, names: Names) -> "Table":
+    def renamed(self, names: StringDictionary) -> "Table":
         """The same rows, with text columns that hold positions in `names`."""
         if names is self.names:
             return self
         codes = names.encode(self.names)
-        recoded = {name: codes[self[name]] for name, column in self.layout.columns.items() if column.text}
-        return Table(self.layout, {**self.columns, **recoded}, names)
+        recoded = {name: codes[self[name]] for name, column in self.schema.columns.items() if column.text}
+        return Table(self.schema, {**self.columns, **recoded}, names)
 
     def split(self, labels: Array) -> Iterator[tuple[int, "Table"]]:
         """The rows of each label, in rising order of label. Rows keep their order."""
@@ -245,10 +245,10 @@ def concatenate(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return first
     if any(table.names is not first.names for table in tables):
-        names = Names()
+        names = StringDictionary()
         tables = [table.renamed(names) for table in tables]
-    columns = {name: np.concatenate([table[name] for table in tables]) for name in first.layout.columns}
-    return Table(first.layout, columns, tables[0].names)
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in first.schema.columns}
+    return Table(first.schema, columns, tables[0].names)
 
 
 def by_hour(tables: Iterable[Table]) -> list[tuple[int, list[Table]]]:

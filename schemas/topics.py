@@ -12,7 +12,7 @@ import numpy as np
 from schemas import messages, tables
 from schemas.limits import MAX_BID_STEPS
 from schemas.market_time import ALWAYS, SECOND, eastern, iso
-from schemas.tables import Array, Layout, Table
+from schemas.tables import Array, Table, TableSchema
 
 _STEP_FIELDS = tuple(messages.BidStep.model_fields)
 
@@ -21,7 +21,7 @@ _STEP_FIELDS = tuple(messages.BidStep.model_fields)
 class Topic:
     name: str
     model: type[messages.Message]
-    layouts: Mapping[str | None, Layout]
+    layouts: Mapping[str | None, TableSchema]
     """Its table, under None, or a table for each value of the `market` field."""
     time_field: str
     """The field that is the tables' `time`."""
@@ -36,16 +36,16 @@ class Topic:
             values = np.fromiter(chain.from_iterable(frames), np.float64)
             return [samples_table(self.layouts[None], resources, starts, steps, list(map(len, frames)), values, sent)]
         result = []
-        for market, layout in self.layouts.items():
+        for market, schema in self.layouts.items():
             rows = [row for row, message in enumerate(batch) if market is None or message.market == market]
             chosen = [batch[row] for row in rows]
-            fields = {name: self._column(layout, name, chosen) for name in layout.columns if name != "sent"}
+            fields = {name: self._column(schema, name, chosen) for name in schema.columns if name != "sent"}
             if rows:
-                result.append(Table.of(layout, sent=sent[rows], **fields))
+                result.append(Table.of(schema, sent=sent[rows], **fields))
         return result
 
-    def _column(self, layout: Layout, name: str, batch: Sequence[Any]) -> Any:
-        column = layout.columns[name]
+    def _column(self, schema: TableSchema, name: str, batch: Sequence[Any]) -> Any:
+        column = schema.columns[name]
         if column.width:
             padding = [None] * MAX_BID_STEPS
             curves = [([getattr(step, name) for step in bid.steps] + padding)[:MAX_BID_STEPS] for bid in batch]
@@ -66,11 +66,11 @@ class Topic:
             for resource, time, hold_ms, mw in zip(*columns, strict=True):
                 yield samples_fields(resource, time, hold_ms, [mw])
             return
-        market = next(market for market, layout in self.layouts.items() if layout is table.layout)
-        layout = {name: column for name, column in table.layout.columns.items() if name != "sent"}
-        values = (table.texts(name) if column.text else table[name].tolist() for name, column in layout.items())
+        market = next(market for market, schema in self.layouts.items() if schema is table.schema)
+        schema = {name: column for name, column in table.schema.columns.items() if name != "sent"}
+        values = (table.texts(name) if column.text else table[name].tolist() for name, column in schema.items())
         for cells in zip(*values, strict=True):
-            row = {name: cell for name, cell in zip(layout, cells, strict=True) if cell != layout[name].default}
+            row = {name: cell for name, cell in zip(schema, cells, strict=True) if cell != schema[name].default}
             yield self._fields({"market": market} if market else {}, row)
 
     def _fields(self, fields: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
@@ -92,11 +92,11 @@ def samples_fields(resource: str, start: int, step_ms: int, mw: Any) -> dict[str
 
 
 def samples_table(
-    layout: Layout, resources: Sequence[str], starts: Any, step_seconds: Any, counts: Any, mw: Array, sent: Array
+    schema: TableSchema, resources: Sequence[str], starts: Any, step_seconds: Any, counts: Any, mw: Array, sent: Array
 ) -> Table:
     """Frames as single samples. `mw` has the values of all frames in turn; the rest have one entry a frame."""
     hold_ms = np.rint(np.asarray(step_seconds, np.float64) * SECOND)
-    frames = Table.of(layout, resource=resources, time=starts, hold_ms=hold_ms, mw=0.0, sent=sent)
+    frames = Table.of(schema, resource=resources, time=starts, hold_ms=hold_ms, mw=0.0, sent=sent)
     if len(mw) == len(frames):
         return frames.replace(mw=mw)
     columns = {name: np.repeat(frames[name], counts) for name in ("resource", "time", "hold_ms", "sent")}
@@ -134,4 +134,4 @@ INPUT_TOPICS = (
 """In the order in which messages that fall due together are best sent: prices move the clock, so they come last."""
 
 TOPICS = {topic.name: topic for topic in INPUT_TOPICS}
-TOPIC_OF = {layout: topic for topic in INPUT_TOPICS for layout in topic.layouts.values()}
+TOPIC_OF = {schema: topic for topic in INPUT_TOPICS for schema in topic.layouts.values()}

@@ -4,7 +4,7 @@ import uuid
 import pytest
 from hypothesis import HealthCheck, settings
 
-from streams.broker import Broker
+from streams.kafka.broker import Broker
 from tests.support.kafka import KafkaNode
 
 settings.register_profile(

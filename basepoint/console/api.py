@@ -12,15 +12,15 @@ from typing import Any
 import orjson
 from aiohttp import web
 
+from basepoint.billing.ledger.posting import Posting
+from basepoint.billing.ledger.store import Ledger
+from basepoint.console.auth import TOKENS, refusal, scope
 from basepoint.console.day import PENALTIES, span_of
 from basepoint.console.fleet import fleet_view, lines_view
-from basepoint.console.floor import Floor, Listener
-from basepoint.console.guard import TOKENS, refusal, scope
 from basepoint.console.history import Snapshot
 from basepoint.console.resource import resource_view
-from basepoint.explanation import explain
-from basepoint.ledger.posting import Posting
-from basepoint.ledger.store import Ledger
+from basepoint.console.state import ConsoleState, Listener
+from basepoint.reports.explanation import explain
 from basepoint.settlement import Settlement
 from processors.settlement.line_json import lines_table
 from schemas.fields import unknown
@@ -28,7 +28,7 @@ from schemas.limits import FIRST_YEAR, LAST_YEAR
 from schemas.lines import CHARGES
 from schemas.market_time import EASTERN
 
-FLOOR = web.AppKey("floor", Floor)
+FLOOR = web.AppKey("floor", ConsoleState)
 BILLING = web.AppKey("billing", bool)
 CLOSING = web.AppKey("closing", asyncio.Event)
 MOST_POSTINGS = 10_000

@@ -7,8 +7,8 @@ from datetime import date, timedelta
 from sys import intern
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from processors.settlement.rule import Period
-from processors.settlement.rules import RULES, off_schedule
+from processors.settlement.charges import RULES, off_schedule
+from processors.settlement.formulas.rule import SettlementPeriod
 from schemas.lines import Charge
 from schemas.market_time import INTERVAL, iso, midnight, parse_instant
 
@@ -17,7 +17,7 @@ Fields: TypeAlias = Mapping[str, Any]
 
 OFF_SCHEDULE = frozenset(rule.charge for rule in off_schedule.RULES)
 PENALTIES = OFF_SCHEDULE | {Charge.REGULATION_PERFORMANCE}
-DAY_AHEAD = frozenset(charge for charge, rule in RULES.items() if rule.period is Period.DAY_AHEAD)
+DAY_AHEAD = frozenset(charge for charge, rule in RULES.items() if rule.period is SettlementPeriod.DAY_AHEAD)
 POOR_PERFORMANCE = 0.9
 """The console's own threshold. The tariff has none: it charges for any shortfall."""
 
@@ -26,7 +26,7 @@ def span_of(day: date) -> tuple[int, int]:
     return midnight(day), midnight(day + timedelta(days=1))
 
 
-class Brief(NamedTuple):
+class LineSummary(NamedTuple):
     id: str
     resource: str
     participant: str
@@ -76,14 +76,14 @@ class Brief(NamedTuple):
 class Account:
     """What one participant is paid for one resource. Lines are by their id."""
 
-    lines: dict[str, Brief] = field(default_factory=dict)
+    lines: dict[str, LineSummary] = field(default_factory=dict)
     cents: Counter[str] = field(default_factory=Counter)
-    estimated: dict[str, Brief] = field(default_factory=dict)
-    off_schedule: dict[str, Brief] = field(default_factory=dict)
+    estimated: dict[str, LineSummary] = field(default_factory=dict)
+    off_schedule: dict[str, LineSummary] = field(default_factory=dict)
     factors: dict[int, float] = field(default_factory=dict)
     """The performance factor of each regulating interval, by its end."""
 
-    def add(self, line: Brief) -> None:
+    def add(self, line: LineSummary) -> None:
         self.lines[line.id] = line
         self.cents[line.charge] += line.amount_cents
         if line.status == "estimated":
@@ -93,7 +93,7 @@ class Account:
         if line.charge == Charge.REGULATION_MOVEMENT and line.performance_factor is not None:
             self.factors[line.end] = line.performance_factor
 
-    def remove(self, line: Brief) -> None:
+    def remove(self, line: LineSummary) -> None:
         del self.lines[line.id]
         self.cents[line.charge] -= line.amount_cents
         self.estimated.pop(line.id, None)
@@ -103,13 +103,13 @@ class Account:
 
 
 class Day:
-    def __init__(self, day: date, lines: Iterable[Brief] = ()) -> None:
+    def __init__(self, day: date, lines: Iterable[LineSummary] = ()) -> None:
         self.date = day
         self.start, self.end = span_of(day)
         self._accounts: defaultdict[str, defaultdict[str, Account]] = defaultdict(lambda: defaultdict(Account))
         self.take(lines)
 
-    def take(self, lines: Iterable[Brief]) -> None:
+    def take(self, lines: Iterable[LineSummary]) -> None:
         for line in lines:
             if not self.start <= line.start < self.end:
                 continue
@@ -129,7 +129,7 @@ class Day:
         )
         return {resource: accounts for resource, accounts in visible if accounts}
 
-    def lines(self, participant: str | None, resource: str | None = None) -> Iterator[Brief]:
+    def lines(self, participant: str | None, resource: str | None = None) -> Iterator[LineSummary]:
         for name, accounts in self.accounts(participant).items():
             if resource in (None, name):
                 for account in accounts.values():
@@ -143,9 +143,9 @@ class Standing:
         """`now` is None for a day other than today."""
         self.participants = sorted(accounts)
         self.cents: Counter[str] = Counter()
-        self.estimated: list[Brief] = []
+        self.estimated: list[LineSummary] = []
         factors: dict[int, float] = {}
-        off: list[Brief] = []
+        off: list[LineSummary] = []
         for account in accounts.values():
             self.cents.update(account.cents)
             self.estimated += account.estimated.values()
@@ -153,7 +153,7 @@ class Standing:
             off += account.off_schedule.values()
         self.mean_factor = sum(factors.values()) / len(factors) if factors else None
         self.factor = self.mean_factor
-        self.off_line: Brief | None = None
+        self.off_line: LineSummary | None = None
         if now is not None:
             # The newest interval's lines may wait an interval for their input, so the one before it still counts.
             newest = max(factors, default=0)

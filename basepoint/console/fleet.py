@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from basepoint.console.attention import attention
+from basepoint.console.alerts import attention
 from basepoint.console.day import Day, Standing, by_charge, sums
-from basepoint.console.floor import Floor
 from basepoint.console.signals import Signals
+from basepoint.console.state import ConsoleState
 from schemas.market_time import iso
 
 MOST_LINES = 500
@@ -33,7 +33,7 @@ def _price(signals: Signals, day: Day, participant: str | None) -> dict[str, Any
     return series[-1] | {"nodes": len(newest), "low": min(newest), "high": max(newest), "series": series}
 
 
-def fleet_view(floor: Floor, day: Day, participant: str | None) -> dict[str, Any]:
+def fleet_view(floor: ConsoleState, day: Day, participant: str | None) -> dict[str, Any]:
     today = day.date == floor.today
     now = floor.clock if today else None
     standings = {resource: Standing(accounts, now) for resource, accounts in day.accounts(participant).items()}

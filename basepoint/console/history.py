@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import orjson
 
-from basepoint.console.day import Brief, Fields
-from basepoint.ledger.posting import newest
-from basepoint.ledger.store import Ledger
-from basepoint.ledger.tables import postings
+from basepoint.billing.ledger.posting import newest
+from basepoint.billing.ledger.store import Ledger
+from basepoint.billing.ledger.tables import postings
+from basepoint.console.day import Fields, LineSummary
 from schemas.lines import Line
 
 
@@ -29,7 +29,7 @@ def scratch_ledger() -> Iterator[Ledger]:
 
 class Unposted(NamedTuple):
     offset: int
-    brief: Brief
+    brief: LineSummary
     value: bytes
 
 

@@ -10,20 +10,20 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from pydantic import ValidationError
 
-from basepoint.console.day import Brief, span_of
-from basepoint.console.floor import KEPT_REJECTS, Floor
+from basepoint.billing.ledger.errors import LedgerError, LedgerUnavailableError
+from basepoint.billing.sink.ledger_sink import LedgerSink, StoredOffset
+from basepoint.cli.running import together
+from basepoint.console.day import LineSummary, span_of
 from basepoint.console.history import Unposted
 from basepoint.console.recent import recent_offset
-from basepoint.ledger.errors import LedgerError, LedgerUnavailableError
-from basepoint.ledger.follower import Bookmark, Follower
-from basepoint.running import together
+from basepoint.console.state import KEPT_REJECTS, ConsoleState
 from schemas.lines import Line, Reject
 from schemas.market_time import HOUR, SECOND
 from schemas.topics import TOPICS
-from streams.broker import REJECTS, SETTLEMENTS, Broker, BrokerError
-from streams.decode import Decoded, Decoder
-from streams.progress import read_checkpoints
-from streams.reading import end_offsets
+from streams.kafka.broker import REJECTS, SETTLEMENTS, Broker, BrokerError
+from streams.kafka.reader import end_offsets
+from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.progress import read_checkpoints
 
 SAMPLE_HOURS = 3
 """How far back telemetry and AGC are read at the start."""
@@ -36,10 +36,10 @@ log = logging.getLogger(__name__)
 
 
 class KafkaFeed:
-    def __init__(self, floor: Floor, broker: Broker, partitions: int) -> None:
+    def __init__(self, floor: ConsoleState, broker: Broker, partitions: int) -> None:
         self._floor, self._broker, self._partitions = floor, broker, partitions
         self._decoder = Decoder(0, 1)
-        self._bookmarks: dict[int, Bookmark] = {}
+        self._bookmarks: dict[int, StoredOffset] = {}
         """Where the ledger stood at the start."""
 
     def _partitions_of(self, name: str, keyed: bool = True) -> list[TopicPartition]:
@@ -47,7 +47,7 @@ class KafkaFeed:
 
     async def run(self) -> None:
         """Until it is cancelled, or meets an error that trying again will not mend."""
-        self._floor.books = await read_checkpoints(self._broker, self._partitions)
+        self._floor.engines = await read_checkpoints(self._broker, self._partitions)
         lines, inputs = await self._line_offsets(), await self._input_offsets()
         await together(
             self._follow(lines, self._take_lines, self._room_for_lines),
@@ -56,10 +56,10 @@ class KafkaFeed:
             self._watch_ledger(),
         )
 
-    def _read_bookmarks(self) -> dict[int, Bookmark]:
+    def _read_bookmarks(self) -> dict[int, StoredOffset]:
         ledger = self._floor.history.ledger
         with ledger.database.reading() as connection:
-            return Follower(ledger, self._broker).read_bookmarks(connection)
+            return LedgerSink(ledger, self._broker).read_bookmarks(connection)
 
     def _another_topic(self) -> LedgerError:
         ledger, topic = self._floor.history.ledger.name, self._broker.topic(SETTLEMENTS)
@@ -128,7 +128,7 @@ class KafkaFeed:
                 continue
             try:
                 Line.model_validate_json(record.value or b"")
-                lines.append(brief := Brief.of(orjson.loads(record.value)))
+                lines.append(brief := LineSummary.of(orjson.loads(record.value)))
             except (ValueError, TypeError):
                 place = f"{record.topic} partition {record.partition}, offset {record.offset}"
                 log.error("The message at %s is not a line", place)
@@ -153,7 +153,7 @@ class KafkaFeed:
             await asyncio.sleep(_POLL_SECONDS)
             try:
                 async with asyncio.timeout(_PATIENCE_SECONDS):
-                    self._floor.books = await read_checkpoints(self._broker, self._partitions)
+                    self._floor.engines = await read_checkpoints(self._broker, self._partitions)
                 self._floor.problems.pop("kafka", None)
             except (KafkaError, BrokerError, TimeoutError):
                 self._floor.problems["kafka"] = "Kafka does not answer. These figures are not live."

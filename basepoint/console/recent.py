@@ -6,8 +6,8 @@ from typing import Any
 from aiokafka import TopicPartition
 
 from schemas.topics import Topic
-from streams.decode import Decoded, Decoder
-from streams.reading import read_until
+from streams.kafka.reader import read_until
+from streams.settlement.decode import Decoded, Decoder
 
 MOST_MESSAGES = 300_000
 """Of one partition, however recent they are."""

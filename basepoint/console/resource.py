@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from basepoint.console.day import DAY_AHEAD, Brief, Day, Fields, Standing, by_charge, span_of
-from basepoint.console.floor import Floor
+from basepoint.console.day import DAY_AHEAD, Day, Fields, LineSummary, Standing, by_charge, span_of
 from basepoint.console.signals import Run, Signals
+from basepoint.console.state import ConsoleState
 from schemas.market_time import HOUR, INTERVAL, TICK, iso, parse_instant
 from schemas.tables import Array
 
@@ -61,7 +61,7 @@ def _traces(
 
 
 async def resource_view(
-    floor: Floor, resource: str, date_: date, participant: str | None, hours: int | None
+    floor: ConsoleState, resource: str, date_: date, participant: str | None, hours: int | None
 ) -> dict[str, Any] | None:
     """None if the participant has no such resource on that day. The traces cover the last `hours`, or the day."""
     start, end = span_of(date_)
@@ -70,7 +70,10 @@ async def resource_view(
     tenures = floor.signals.tenures(resource, participant, start, end)
     if not lines and not tenures:
         return None
-    today, briefs = date_ == floor.today, sorted(map(Brief.of, lines), key=lambda line: (line.end, line.start, line.id))
+    today, briefs = (
+        date_ == floor.today,
+        sorted(map(LineSummary.of, lines), key=lambda line: (line.end, line.start, line.id)),
+    )
     standing = Standing(Day(date_, briefs).accounts(None).get(resource, {}), floor.clock if today else None)
     since, until = start, end
     if hours is not None:

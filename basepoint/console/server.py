@@ -11,12 +11,12 @@ from pathlib import Path
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
+from basepoint.billing.ledger.errors import LedgerError
 from basepoint.console import api
-from basepoint.console.floor import Floor
-from basepoint.console.guard import PAGES, STATIC, TOKENS, add_headers, gate, limit, refusal
-from basepoint.ledger.errors import LedgerError
+from basepoint.console.auth import PAGES, STATIC, TOKENS, add_headers, gate, limit, refusal
+from basepoint.console.state import ConsoleState
 from schemas.errors import BasepointError
-from streams.access import Tokens
+from streams.runtime.tokens import Tokens
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
@@ -45,7 +45,7 @@ async def _plain_errors(request: web.Request, handler: _Handler) -> web.StreamRe
 
 
 def application(
-    floor: Floor, tokens: Tokens, *, billing: bool = True, registry: CollectorRegistry | None = None
+    floor: ConsoleState, tokens: Tokens, *, billing: bool = True, registry: CollectorRegistry | None = None
 ) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")

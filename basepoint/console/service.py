@@ -2,15 +2,15 @@
 
 import logging
 
-from basepoint.console.floor import Floor
+from basepoint.billing.ledger.store import Ledger
+from basepoint.billing.sink.ledger_sink import LedgerSink
+from basepoint.cli.running import together
 from basepoint.console.history import scratch_ledger
 from basepoint.console.kafka_feed import KafkaFeed
 from basepoint.console.server import application, serving
-from basepoint.ledger.follower import Follower
-from basepoint.ledger.store import Ledger
-from basepoint.running import together
-from streams.access import Tokens
-from streams.broker import Broker
+from basepoint.console.state import ConsoleState
+from streams.kafka.broker import Broker
+from streams.runtime.tokens import Tokens
 
 log = logging.getLogger(__name__)
 
@@ -23,10 +23,10 @@ async def run_console(
     partitions = await broker.create_topics(partitions)
     # A file that is not there is a mistyped path. A server's database may just be waiting for its first tables.
     with scratch_ledger() if ledger is None else Ledger(ledger, create="://" in ledger) as opened:
-        floor = Floor(opened)
+        floor = ConsoleState(opened)
         async with serving(application(floor, tokens, billing=ledger is not None), host, port):
             works = [KafkaFeed(floor, broker, partitions).run()]
             if ledger is None:
                 log.info("With no --ledger, the whole settlements topic is read")
-                works.append(Follower(opened, broker).run(partitions))
+                works.append(LedgerSink(opened, broker).run(partitions))
             await together(*works)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from processors.settlement.clock import MarketClock
+from processors.settlement.engine.market_clock import MarketClock
 from schemas import tables
 from schemas.market_time import HOUR, INTERVAL, TICK, hour_of
 from schemas.tables import Array, Table
@@ -25,7 +25,7 @@ def _keep_nearest(hours: dict[int, dict[str, Array]] | dict[int, dict[str, dict[
         del hours[hour]
 
 
-class Samples:
+class SampleWindow:
     """Each resource's value at every six-second tick."""
 
     def __init__(self) -> None:
@@ -86,7 +86,7 @@ class Signals:
     def __init__(self) -> None:
         self.clock = MarketClock()
         """By the prices that have been sent, which the workers may not have reached."""
-        self.telemetry, self.agc = Samples(), Samples()
+        self.telemetry, self.agc = SampleWindow(), SampleWindow()
         self.base_points, self.prices = Periods(), Periods()
         self._registrations: defaultdict[str, dict[int, Registration]] = defaultdict(dict)
         self._nodes: dict[str, str] = {}
@@ -95,16 +95,16 @@ class Signals:
         if not len(table):
             return
         times = table["time"]
-        if table.layout is tables.TELEMETRY or table.layout is tables.AGC:
-            (self.agc if table.layout is tables.AGC else self.telemetry).take(table, self.clock.now)
-        elif table.layout is tables.BASE_POINTS:
+        if table.schema is tables.TELEMETRY or table.schema is tables.AGC:
+            (self.agc if table.schema is tables.AGC else self.telemetry).take(table, self.clock.now)
+        elif table.schema is tables.BASE_POINTS:
             resources = table.texts("resource")
             self.base_points.take(resources, times - INTERVAL, times, table["base_point_mw"], self.clock.now)
-        elif table.layout is tables.REAL_TIME_PRICES:
+        elif table.schema is tables.REAL_TIME_PRICES:
             self.clock.see_prices(times)
             self._nodes |= zip(table.texts("ptid"), nodes := table.texts("node"), strict=True)
             self.prices.take(nodes, table["start"], times, table["lbmp"], self.clock.now)
-        elif table.layout is tables.RESOURCES:
+        elif table.schema is tables.RESOURCES:
             columns = (table.texts(name) for name in ("resource", *Registration._fields))
             for valid_from, resource, *fields in zip(times.tolist(), *columns, strict=True):
                 self._registrations[resource][valid_from] = Registration(*fields)

@@ -9,31 +9,31 @@ import numpy as np
 import orjson
 from aiokafka import TopicPartition
 
-from basepoint.loadtest.workers import Reading, Workers, running_workers
+from basepoint.loadtest.workers import WorkerCounters, Workers, running_workers
 from basepoint.settlement import Settlement
+from processors.settlement.charges import RULES
+from processors.settlement.engine.span import settle_span
+from processors.settlement.formulas.rule import SettlementPeriod
 from processors.settlement.line_json import lines_table
 from processors.settlement.lines import LINES, start_and_charge
-from processors.settlement.rows import Rows, key_of
-from processors.settlement.rule import Period
-from processors.settlement.rules import RULES
-from processors.settlement.span import settle_span
+from processors.settlement.sorted_table import SortedTable, key_of
 from schemas.lines import CHARGES, line_id
-from schemas.tables import Array, Names, Table, concatenate
-from streams.broker import SETTLEMENTS, Broker, BrokerError, TopicsError
-from streams.player import Player, Sent
-from streams.progress import wait_for_workers
-from streams.publish import publisher
-from streams.reading import FETCH_BYTES, read_topic
+from schemas.tables import Array, StringDictionary, Table, concatenate
+from streams.kafka.broker import SETTLEMENTS, Broker, BrokerError, TopicsError
+from streams.kafka.reader import FETCH_BYTES, read_topic
+from streams.kafka.writer import publisher
+from streams.replay.producer import ReplayProducer, Sent
+from streams.settlement.progress import wait_for_workers
 
 _SCRAPE_SECONDS = 1
 _PATIENCE_SECONDS = 60
-_REAL_TIME = np.array([RULES[charge].period is not Period.DAY_AHEAD for charge in CHARGES])
+_REAL_TIME = np.array([RULES[charge].period is not SettlementPeriod.DAY_AHEAD for charge in CHARGES])
 
 
 @dataclass(frozen=True)
 class Result:
     sent: list[Sent]
-    readings: list[Reading]
+    readings: list[WorkerCounters]
     began: float
     ended: float
     """When the last line was read."""
@@ -62,14 +62,14 @@ class _Arrivals:
                     self.times[partition.partition].append(time.time())
 
 
-async def _watch(workers: Workers, readings: list[Reading]) -> None:
+async def _watch(workers: Workers, readings: list[WorkerCounters]) -> None:
     while True:
         readings.append(await workers.read())
         await asyncio.sleep(_SCRAPE_SECONDS)
 
 
 async def _read_back(broker: Broker, arrivals: _Arrivals) -> tuple[Table, Array]:
-    names = Names()
+    names = StringDictionary()
     tables, times = [Table.empty(LINES, names)], [np.empty(0)]
     async for records in read_topic(broker, SETTLEMENTS, range(len(arrivals.times))):
         number, offsets = records[0].partition, np.array([record.offset for record in records])
@@ -82,8 +82,8 @@ async def _read_back(broker: Broker, arrivals: _Arrivals) -> tuple[Table, Array]
 
 def differences(got: Table, expected: Table) -> list[tuple[str, int, int]]:
     """The lines whose cents differ. One that a side lacks is 0 there."""
-    names = Names()
-    sides = [Rows.newest(table.renamed(names)) for table in (got, expected)]
+    names = StringDictionary()
+    sides = [SortedTable.newest(table.renamed(names)) for table in (got, expected)]
     both = concatenate([side.table for side in sides])
     both = both.take(np.unique(key_of(both.subjects, both["time"]), return_index=True)[1])
     ours, theirs = (side.at(both.subjects, both["time"]).get("amount_cents", 0) for side in sides)
@@ -100,7 +100,7 @@ async def _delete_topics(broker: Broker, before: set[str]) -> None:
 
 
 async def measure(
-    broker: Broker, player: Player, workers: int, partitions: int, keep: bool, on_sent: Callable[[Sent], None]
+    broker: Broker, player: ReplayProducer, workers: int, partitions: int, keep: bool, on_sent: Callable[[Sent], None]
 ) -> Result:
     async with broker.admin() as admin:
         before = set(await admin.list_topics())
@@ -114,10 +114,10 @@ async def measure(
 
 
 async def _measure(
-    broker: Broker, player: Player, workers: int, partitions: int, on_sent: Callable[[Sent], None]
+    broker: Broker, player: ReplayProducer, workers: int, partitions: int, on_sent: Callable[[Sent], None]
 ) -> Result:
     arrivals, sent = _Arrivals(partitions), []
-    readings: list[Reading] = []
+    readings: list[WorkerCounters] = []
     try:
         async with (
             publisher(broker, partitions) as out,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from basepoint.io.text import dollars
 from basepoint.loadtest.measure import Result
-from basepoint.terminal import dollars
 
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
 _MOST_WRONG_SHOWN = 10

@@ -14,18 +14,18 @@ import aiohttp
 from prometheus_client.parser import text_string_to_metric_families
 
 from schemas.errors import BasepointError
-from streams.broker import Broker
+from streams.kafka.broker import Broker
 
 _START_SECONDS = 60
 _WATCHED = ("basepoint_lag_messages", "process_resident_memory_bytes", "basepoint_restore_duration_seconds")
 
 
-class Reading(NamedTuple):
+class WorkerCounters(NamedTuple):
     at: float
     lag_messages: float
     memory_bytes: float
     """Of the largest worker; 0 where the system does not tell."""
-    books: int
+    engines: int
 
 
 class Workers:
@@ -36,7 +36,7 @@ class Workers:
         self.serving_since = 0.0
         """When a worker first answered, which it does before it joins the group."""
 
-    async def read(self) -> Reading:
+    async def read(self) -> WorkerCounters:
         watched: dict[str, list[float]] = {name: [] for name in _WATCHED}
         for port, process in self._processes.items():
             if process.returncode is not None:
@@ -49,8 +49,8 @@ class Workers:
                 self.serving_since = self.serving_since or time.time()
                 for family in text_string_to_metric_families("\n".join(lines)):
                     watched[family.name] += [sample.value for sample in family.samples]
-        lag, memory, books = watched.values()
-        return Reading(time.time(), sum(lag), max(memory, default=0), len(books))
+        lag, memory, engines = watched.values()
+        return WorkerCounters(time.time(), sum(lag), max(memory, default=0), len(engines))
 
 
 def _free_port() -> int:
@@ -84,7 +84,7 @@ async def running_workers(broker: Broker, count: int, partitions: int) -> AsyncI
             )
             exits.push_async_callback(_stop, processes[port])
         workers, deadline = Workers(session, processes, log), time.monotonic() + _START_SECONDS
-        while (await workers.read()).books != partitions:
+        while (await workers.read()).engines != partitions:
             if time.monotonic() > deadline:
                 raise BasepointError(f"the workers were not ready within {_START_SECONDS} s")
             await asyncio.sleep(0.05)

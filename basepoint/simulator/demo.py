@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from basepoint.networks.folder import Folder
+from basepoint.io.network.folder import DispatchFolder
 from basepoint.simulator.loop import merged, simulate
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch.market import Market
-from processors.dispatch.network import Network
+from processors.optimization.network import Network
 from schemas.dispatch import (
     Behaviour,
     Branch,
@@ -134,8 +134,8 @@ def demo_rows(seed: int) -> list[Message]:
     return [*chain(*_network()), *_messages(seed), *_behaviours()]
 
 
-def demo_folder(seed: int) -> Folder:
-    return Folder(Market(Network(*_network()), _messages(seed)), _behaviours())
+def demo_folder(seed: int) -> DispatchFolder:
+    return DispatchFolder(Market(Network(*_network()), _messages(seed)), _behaviours())
 
 
 def demo_day(seed: int) -> list[Table]:

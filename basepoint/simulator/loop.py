@@ -8,19 +8,19 @@ import numpy as np
 from basepoint.simulator.plant import Plant
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch import results
-from processors.dispatch.dispatcher import Dispatcher, Posting
+from processors.dispatch.dispatcher import BindingInterval, Dispatcher
 from processors.dispatch.run import run
 from schemas.market_time import DAY, HOUR, hour_of
-from schemas.tables import DAY_AHEAD, Layout, Table, concatenate
+from schemas.tables import DAY_AHEAD, Table, TableSchema, concatenate
 
 
 @dataclass(frozen=True)
-class Step:
+class SimulatedInterval:
     """Settlement's input up to `end`. The first step has no posting: it holds what is known ahead."""
 
     end: int
     tables: list[Table]
-    posting: Posting | None = None
+    posting: BindingInterval | None = None
 
 
 def _day_ahead(scenario: Scenario) -> Iterator[Table]:
@@ -31,23 +31,23 @@ def _day_ahead(scenario: Scenario) -> Iterator[Table]:
         hours = range(start + HOUR, min(start + DAY, hour_of(scenario.end - 1) + HOUR) + 1, HOUR)
         case = replace(market.case(start, hours, hourly=True), losses=scenario.losses)
         for table in results.day_ahead_tables(market, run(case)):
-            yield table.take(~np.isin(table.texts("resource"), named)) if table.layout is DAY_AHEAD else table
+            yield table.take(~np.isin(table.texts("resource"), named)) if table.schema is DAY_AHEAD else table
     yield from results.message_tables("day-ahead", [row for row in given if first <= row.hour_start < scenario.end])
 
 
 def merged(tables: Iterable[Table]) -> list[Table]:
     """One table for each layout that has rows."""
-    by_layout: dict[Layout, list[Table]] = {}
+    by_layout: dict[TableSchema, list[Table]] = {}
     for table in tables:
         if len(table):
-            by_layout.setdefault(table.layout, []).append(table)
+            by_layout.setdefault(table.schema, []).append(table)
     return [concatenate(parts) for parts in by_layout.values()]
 
 
-def simulate(scenario: Scenario) -> Iterator[Step]:
+def simulate(scenario: Scenario) -> Iterator[SimulatedInterval]:
     market = scenario.folder.market
     ahead = [*results.registrations(market), results.load_table(market)]
-    yield Step(scenario.start, merged([*ahead, *(_day_ahead(scenario) if scenario.day_ahead else ())]))
+    yield SimulatedInterval(scenario.start, merged([*ahead, *(_day_ahead(scenario) if scenario.day_ahead else ())]))
 
     dispatcher, plant = Dispatcher(market, losses=scenario.losses), Plant(scenario)
     now = scenario.start
@@ -58,4 +58,4 @@ def simulate(scenario: Scenario) -> Iterator[Step]:
             *plant.follow(posting, now),
             *results.closed_tables(results.posted_tables(market, posting), posting.start, now),
         ]
-        yield Step(now, [table for table in tables if len(table)], posting)
+        yield SimulatedInterval(now, [table for table in tables if len(table)], posting)

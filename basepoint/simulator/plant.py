@@ -6,14 +6,14 @@ import numpy as np
 
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch.agc import regulate
-from processors.dispatch.dispatcher import Metered, Posting
-from processors.dispatch.fleet import Fleet, stored_mwh
-from processors.dispatch.modes import PICKUPS, meters_read_at
+from processors.dispatch.dispatcher import BindingInterval, Metered
 from processors.dispatch.results import load_resource, megawatts
 from processors.dispatch.timeline import Timeline
+from processors.optimization.fleet import Fleet, stored_mwh
+from processors.optimization.modes import PICKUPS, meters_read_at
 from schemas.dispatch import Behaviour, Mode
 from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND, TICK
-from schemas.tables import AGC, TELEMETRY, Array, Layout, Table
+from schemas.tables import AGC, TELEMETRY, Array, Table, TableSchema
 
 UNIT_NOISE = 0.001
 """Of its upper limit, for a unit whose behaviour names none."""
@@ -29,11 +29,11 @@ def _behaviour_columns(behaviours: Sequence[Behaviour]) -> dict[str, Array]:
     return {name: np.array([getattr(row, name) for row in rows], float) for name in names}
 
 
-def _samples(layout: Layout, names: Sequence[str], which: Array, times: Array, end: int, mw: Array) -> Table:
+def _samples(schema: TableSchema, names: Sequence[str], which: Array, times: Array, end: int, mw: Array) -> Table:
     """`mw` is by time and name."""
     chosen = np.flatnonzero(which)
     return Table.coded(
-        layout,
+        schema,
         names,
         resource=np.repeat(chosen, len(times)),
         time=np.tile(times, len(chosen)),
@@ -65,7 +65,7 @@ class Plant:
         read_at = min(time for time in self._readings if time >= meters_read_at(now, mode))
         return Metered(self._readings[read_at], np.full(self._units, (now - read_at) / MINUTE), self._level)
 
-    def follow(self, posting: Posting, end: int) -> list[Table]:
+    def follow(self, posting: BindingInterval, end: int) -> list[Table]:
         """Runs the interval. Returns its AGC signals and telemetry."""
         run, point, start = posting.run, posting.point, posting.start
         fleet = self._market.fleet(np.array([start]), start)
@@ -96,7 +96,7 @@ class Plant:
         return errors
 
     def _respond(
-        self, posting: Posting, fleet: Fleet, capacity: Array, times: Array, end: int
+        self, posting: BindingInterval, fleet: Fleet, capacity: Array, times: Array, end: int
     ) -> tuple[Array, Array, Array]:
         run, point, units = posting.run, posting.point, self._units
         base_point, seconds = run.schedules.energy[point], np.diff(times, append=end) / SECOND

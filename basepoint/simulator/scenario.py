@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from basepoint.networks.folder import Folder
+from basepoint.io.network.folder import DispatchFolder
 
 
 @dataclass(frozen=True)
 class Scenario:
-    folder: Folder
+    folder: DispatchFolder
     start: int
     end: int
     seed: int = 0

@@ -14,20 +14,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import harness
 import numpy as np
-import rig
 from dispatch_new_york import TARGETS_MW, make_folder, market, network
 
-from basepoint.networks.folder import read_folder
-from basepoint.networks.matpower import read_matpower
+from basepoint.io.network.folder import read_folder
+from basepoint.io.network.matpower import read_matpower
 from processors.dispatch.dispatcher import Dispatcher, Metered
 from processors.dispatch.market import Market
-from processors.dispatch.network import ZONE_ORDER, Network
 from processors.dispatch.run import Run
+from processors.optimization.network import ZONE_ORDER, Network
 from schemas.dispatch import Load, MarketMessage, Requirement
 from schemas.market_time import HOUR, INTERVAL, iso, parse_instant
 
-DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", rig.ROOT.parent / "shared")) / "data"
+DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", harness.ROOT.parent / "shared")) / "data"
 TARGET = 10
 REPEATS = 3
 START = parse_instant("2019-05-29T16:00")
@@ -38,8 +38,8 @@ System: TypeAlias = tuple[Parts, list[MarketMessage]]
 
 
 def peer(job: str, source: Path, scratch: Path) -> Any:
-    python = rig.peer_python("pypsa", "dispatch-peers.txt")
-    command: list[Path | str] = [python, rig.HERE / "dispatch_pypsa.py", job, source, scratch / "peer.json"]
+    python = harness.peer_python("pypsa", "dispatch-peers.txt")
+    command: list[Path | str] = [python, harness.HERE / "dispatch_pypsa.py", job, source, scratch / "peer.json"]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"PyPSA failed on {source.name}:\n{done.stderr[-2000:]}")

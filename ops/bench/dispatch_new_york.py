@@ -14,7 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from basepoint.networks.write import write_folder
+from basepoint.io.network.write import write_folder
 from schemas import dispatch
 from schemas.market import ZONES
 from schemas.market_time import HOUR, instant_of, iso

@@ -6,13 +6,13 @@ import sys
 import time
 
 import fleet
-import rig
+import harness
 
 from basepoint.loadtest.workers import Workers, running_workers
-from streams.broker import Broker
-from streams.progress import wait_for_workers
-from streams.publish import publisher
-from streams.replay import moments
+from streams.kafka.broker import Broker
+from streams.kafka.writer import publisher
+from streams.replay.live_order import moments
+from streams.settlement.progress import wait_for_workers
 
 DAYS = 7
 
@@ -25,7 +25,7 @@ async def _feed(broker: Broker, workers: Workers, first_hour: int, hours: int) -
             await out.send_tables(batch)
             if number % 6 == 0:
                 peak = max(peak, (await workers.read()).memory_bytes)
-    waiting = asyncio.create_task(wait_for_workers(broker, rig.PARTITIONS, 60))
+    waiting = asyncio.create_task(wait_for_workers(broker, harness.PARTITIONS, 60))
     while not (await asyncio.wait([waiting], timeout=0.2))[0]:
         peak = max(peak, (await workers.read()).memory_bytes)
     if not waiting.result().caught_up:
@@ -34,21 +34,23 @@ async def _feed(broker: Broker, workers: Workers, first_hour: int, hours: int) -
 
 
 async def week(address: str, rounds: int) -> None:
-    broker = rig.fresh(address)
+    broker = harness.fresh(address)
     await broker.create_topics()
-    async with running_workers(broker, 1, rig.PARTITIONS) as workers:
+    async with running_workers(broker, 1, harness.PARTITIONS) as workers:
         peaks = [await _feed(broker, workers, day * 24, 24) for day in range(DAYS)]
     restores = []
     for hour in range(DAYS * 24, DAYS * 24 + rounds):
-        await rig.publish(broker, fleet.hours(1, hour), frames=True)
-        async with running_workers(broker, 1, rig.PARTITIONS) as workers:
-            if not (await wait_for_workers(broker, rig.PARTITIONS, 60)).caught_up:
+        await harness.publish(broker, fleet.hours(1, hour), frames=True)
+        async with running_workers(broker, 1, harness.PARTITIONS) as workers:
+            if not (await wait_for_workers(broker, harness.PARTITIONS, 60)).caught_up:
                 sys.exit("the worker stood still")
             restores.append(time.time() - workers.serving_since)
     days = ", ".join(f"{peak:,.0f}" for peak in peaks)
-    rig.row("A worker's memory with a full horizon", f"{max(peaks):,.0f} MB", "", "", "under 1 GB", max(peaks) < 1000)
+    harness.row(
+        "A worker's memory with a full horizon", f"{max(peaks):,.0f} MB", "", "", "under 1 GB", max(peaks) < 1000
+    )
     growth = peaks[-1] / peaks[2]
-    rig.row(
+    harness.row(
         "Its peak on each day of a week",
         f"{days} MB",
         "",
@@ -57,5 +59,5 @@ async def week(address: str, rounds: int) -> None:
         growth < 1.1,
     )
     name = "A new worker restores that horizon and settles a further hour"
-    rig.row(name, rig.spread(restores, ".1f") + " s", "", "", "within 15 s", statistics.median(restores) <= 15)
-    await rig.delete_topics(broker)
+    harness.row(name, harness.spread(restores, ".1f") + " s", "", "", "within 15 s", statistics.median(restores) <= 15)
+    await harness.delete_topics(broker)

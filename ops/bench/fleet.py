@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from basepoint.files.write import write_case
+from basepoint.io.case.write import write_case
 from schemas import tables
 from schemas.limits import MAX_BID_STEPS
 from schemas.market import ZONES
 from schemas.market_time import HOUR, INTERVAL, TICK, midnight
-from schemas.tables import Array, Layout, Table, concatenate
+from schemas.tables import Array, Table, TableSchema, concatenate
 
 RESOURCES, REGULATING, LOADS = 700, 100, 50
 START = midnight(date(2024, 6, 3))
@@ -24,16 +24,18 @@ ZONE_NAMES = [name for name, _ in ZONES.values()]
 UOL_MW = np.random.default_rng(0).integers(50, 600, RESOURCES).astype(float)
 
 
-def _grid(layout: Layout, names: list[str], times: Array, **values: Array | float) -> Table:
+def _grid(schema: TableSchema, names: list[str], times: Array, **values: Array | float) -> Table:
     """Rows in time order, from values with a row for each time and a column for each of the first names."""
     count = max((np.shape(value)[-1] for value in values.values() if np.ndim(value)), default=len(names))
     shape = (len(times), count)
     flat = {name: np.broadcast_to(value, shape).ravel() if np.ndim(value) else value for name, value in values.items()}
-    subjects = {layout.subject: np.tile(np.arange(count), len(times))}
-    return Table.coded(layout, names, time=np.repeat(times, count), **subjects, **flat)
+    subjects = {schema.key_column: np.tile(np.arange(count), len(times))}
+    return Table.coded(schema, names, time=np.repeat(times, count), **subjects, **flat)
 
 
-def _prices(random: np.random.Generator, lbmp: Layout, ancillary: Layout, ends: Array, length: int) -> list[Table]:
+def _prices(
+    random: np.random.Generator, lbmp: TableSchema, ancillary: TableSchema, ends: Array, length: int
+) -> list[Table]:
     def cents(low: float, high: float, columns: int = len(ZONE_NAMES)) -> Array:
         return np.broadcast_to(random.uniform(low, high, (len(ends), columns)).round(2), (len(ends), len(ZONE_NAMES)))
 
@@ -84,11 +86,11 @@ def hours(count: int, first: int = 0) -> Iterator[tuple[int, list[Table]]]:
 
 
 def write(folder: Path, count: int) -> None:
-    parts: dict[Layout, list[Table]] = {}
+    parts: dict[TableSchema, list[Table]] = {}
     for _, batch in hours(count):
         for table in batch:
-            parts.setdefault(table.layout, []).append(table)
-    write_case(folder, [concatenate(parts.pop(layout)) for layout in list(parts)])
+            parts.setdefault(table.schema, []).append(table)
+    write_case(folder, [concatenate(parts.pop(schema)) for schema in list(parts)])
 
 
 if __name__ == "__main__":

@@ -3,21 +3,21 @@
 import sys
 
 import fleet
+import harness
 import numpy as np
-import rig
 
 from basepoint.loadtest.measure import measure
 from schemas.market_time import MINUTE
-from streams.player import Player
-from streams.traffic import Traffic
+from streams.replay.load_profile import LoadProfile
+from streams.replay.producer import ReplayProducer
 
 SKIPPED = 43 * MINUTE
 
 
 async def latency(address: str, copies: int, limit_ms: int) -> None:
     """An interval costs more the later in its hour it is, so the hour's last four are timed. Each is a round."""
-    player = Player(lambda: fleet.hours(1), Traffic(frames=False, copies=copies), 1, skip_ms=SKIPPED)
-    result = await measure(rig.fresh(address), player, 1, rig.PARTITIONS, False, lambda _: None)
+    player = ReplayProducer(lambda: fleet.hours(1), LoadProfile(frames=False, copies=copies), 1, skip_ms=SKIPPED)
+    result = await measure(harness.fresh(address), player, 1, harness.PARTITIONS, False, lambda _: None)
     if result.wrong:
         sys.exit(f"{len(result.wrong)} lines are wrong")
     live_from = min(sent.due_at for sent in result.sent if sent.market_time > fleet.START + SKIPPED)
@@ -25,7 +25,7 @@ async def latency(address: str, copies: int, limit_ms: int) -> None:
     live, ms = due_at > live_from, result.latencies * 1000
     p50, p99 = np.percentile(ms[live], [50, 99])
     worst = ", ".join(f"{ms[due_at == due].max():,.0f}" for due in np.unique(due_at[live]))
-    rig.row(
+    harness.row(
         f"Last input to line, {copies * fleet.RESOURCES:,} resources in real time",
         f"p50 {p50:,.0f} ms, p99 {p99:,.0f} ms",
         "",

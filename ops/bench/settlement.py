@@ -10,8 +10,8 @@ from pathlib import Path
 
 import endurance
 import files
+import harness
 import latency
-import rig
 import throughput
 
 ROWS = ("day", "days", "samples", "frames", "latency", "latency10", "week")
@@ -39,7 +39,7 @@ def main() -> None:
             "week": lambda address: endurance.week(address, rounds),
         }
         if chosen := [run for row, run in on_kafka.items() if row in options.only]:
-            with rig.kafka(folder / "kafka", options.port) as address:
+            with harness.kafka(folder / "kafka", options.port) as address:
                 for run in chosen:
                     asyncio.run(run(address))
 

@@ -6,60 +6,60 @@ import sys
 from pathlib import Path
 
 import fleet
-import rig
+import harness
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 
 from basepoint.loadtest.workers import running_workers
-from streams.broker import SETTLEMENTS, STATE, Broker
-from streams.progress import wait_for_workers
-from streams.reading import end_offsets, read_topic
+from streams.kafka.broker import SETTLEMENTS, STATE, Broker
+from streams.kafka.reader import end_offsets, read_topic
+from streams.settlement.progress import wait_for_workers
 
 SAMPLE_HOURS, FRAME_HOURS = 6, 24
 
 
 def _peer(name: str, broker: Broker, *numbers: int, python: Path | str = sys.executable) -> float:
-    command = [python, rig.HERE / "peers.py", name, broker.address, broker.prefix, *map(str, numbers)]
+    command = [python, harness.HERE / "peers.py", name, broker.address, broker.prefix, *map(str, numbers)]
     return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, timeout=600).stdout.splitlines()[-1])
 
 
 async def _ours(broker: Broker) -> tuple[float, int]:
     """The seconds from just before the worker's first book opens until its last line is on the topic, and the lines."""
-    await rig.delete_topics(broker, STATE, SETTLEMENTS)
+    await harness.delete_topics(broker, STATE, SETTLEMENTS)
     await broker.create_topics()
-    async with running_workers(broker, 1, rig.PARTITIONS) as workers:
+    async with running_workers(broker, 1, harness.PARTITIONS) as workers:
         while (await workers.read()).lag_messages:
             await asyncio.sleep(2)
-        if not (await wait_for_workers(broker, rig.PARTITIONS, 60)).caught_up:
+        if not (await wait_for_workers(broker, harness.PARTITIONS, 60)).caught_up:
             sys.exit("the worker stood still")
     lines, last = 0, 0
-    async for records in read_topic(broker, SETTLEMENTS, range(rig.PARTITIONS)):
+    async for records in read_topic(broker, SETTLEMENTS, range(harness.PARTITIONS)):
         lines, last = lines + len(records), max(last, records[-1].timestamp)
     return last / 1000 - workers.serving_since, lines
 
 
 async def _prepare(address: str, hours: int, *, frames: bool) -> tuple[Broker, int]:
-    broker = rig.fresh(address)
-    count = await rig.publish(broker, fleet.hours(hours), frames=frames)
+    broker = harness.fresh(address)
+    count = await harness.publish(broker, fleet.hours(hours), frames=frames)
     async with broker.admin() as admin:
-        await admin.create_topics([NewTopic(broker.topic("peer-lines"), rig.PARTITIONS, 1)])
+        await admin.create_topics([NewTopic(broker.topic("peer-lines"), harness.PARTITIONS, 1)])
     return broker, count
 
 
 async def single_samples(address: str, rounds: int) -> None:
-    quix = rig.peer_python("quix", "stream-peers.txt")
+    quix = harness.peer_python("quix", "stream-peers.txt")
     broker, count = await _prepare(address, SAMPLE_HOURS, frames=False)
-    ends = await end_offsets(broker, [TopicPartition(broker.topic("telemetry"), n) for n in range(rig.PARTITIONS)])
+    ends = await end_offsets(broker, [TopicPartition(broker.topic("telemetry"), n) for n in range(harness.PARTITIONS)])
     ours, bare, faust, quixes = [], [], [], []
     for _ in range(rounds):
         ours.append(count / (await _ours(broker))[0])
         bare.append(_peer("bare", broker, count))
         faust.append(_peer("faust", broker, sum(ends.values())))
         quixes.append(_peer("quix", broker, sum(ends.values()), python=quix))
-    rig.ratio_row("One sample a message, against a bare loop that only reads", ours, bare, ",.0f", " /s", low=0.5)
-    rig.ratio_row("The same, against a Faust agent with a Table", ours, faust, ",.0f", " /s", low=20)
-    rig.ratio_row("The same, against Quix Streams with state", ours, quixes, ",.0f", " /s", low=2)
-    await rig.delete_topics(broker)
+    harness.ratio_row("One sample a message, against a bare loop that only reads", ours, bare, ",.0f", " /s", low=0.5)
+    harness.ratio_row("The same, against a Faust agent with a Table", ours, faust, ",.0f", " /s", low=20)
+    harness.ratio_row("The same, against Quix Streams with state", ours, quixes, ",.0f", " /s", low=2)
+    await harness.delete_topics(broker)
 
 
 async def frames(address: str, rounds: int) -> None:
@@ -69,7 +69,7 @@ async def frames(address: str, rounds: int) -> None:
         seconds, lines = await _ours(broker)
         ours.append(count / seconds)
         bare.append(_peer("bare", broker, count, lines))
-    rig.ratio_row(
+    harness.ratio_row(
         "Frames, against a bare loop that reads them and writes as many lines", ours, bare, ",.0f", " /s", low=0.5
     )
-    await rig.delete_topics(broker)
+    await harness.delete_topics(broker)

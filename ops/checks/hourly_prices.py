@@ -21,12 +21,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
-from basepoint.files.case import read_prices
-from basepoint.files.report import Report
-from basepoint.files.sources import find_sources
-from basepoint.terminal import dollars
+from basepoint.io.case.folder import read_prices
+from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.sources import find_sources
+from basepoint.io.text import dollars
+from processors.settlement.engine.span import Hours, settle_span
 from processors.settlement.lines import start_and_charge
-from processors.settlement.span import Hours, settle_span
 from schemas import tables
 from schemas.errors import BasepointError
 from schemas.lines import CHARGES, Charge
@@ -42,7 +42,7 @@ _MOST_SHOWN = 10
 def posted_cents(folder: Path) -> dict[Place, int]:
     """Read apart from Basepoint's reader. A node's second row with one stamp is November's second one o'clock."""
     posted = {}
-    for source in find_sources(folder, Report()):
+    for source in find_sources(folder, ProblemReport()):
         if "rtlbmp" not in Path(source.name).name:
             continue
         with source.open() as stream:
@@ -59,7 +59,7 @@ def _with_virtual_loads(hours: Hours, weighted: Counter[Place]) -> Hours:
     """Also sums cents times milliseconds, in integers, to tell which hours are exact ties."""
     registered: set[str] = set()
     for hour, batch in hours:
-        for prices in (table for table in batch if table.layout is tables.REAL_TIME_PRICES):
+        for prices in (table for table in batch if table.schema is tables.REAL_TIME_PRICES):
             rows = zip(
                 prices.texts("node"), *(prices[name].tolist() for name in ("start", "time", "lbmp")), strict=True
             )

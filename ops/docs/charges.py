@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from basepoint.explanation import meanings
-from processors.settlement.rule import Branch, Rule
-from processors.settlement.rules import RULES
+from basepoint.reports.explanation import meanings
+from processors.settlement.charges import RULES
+from processors.settlement.formulas.rule import Clause, Rule
 from schemas.lines import CHARGES
 from schemas.parameters import definitions
 
@@ -47,24 +47,24 @@ def _block(steps: list[str]) -> str:
 
 
 def _sections(rule: Rule) -> str:
-    return "; ".join(sorted({branch.section for branch in rule.branches}))
+    return "; ".join(sorted({clause.section for clause in rule.clauses}))
 
 
 def _charge(rule: Rule) -> Iterator[str]:
     """Steps that all the cases share are written once, after the cases."""
-    shared = [step for step in rule.branches[0].working if all(step in branch.working for branch in rule.branches)]
+    shared = [step for step in rule.clauses[0].working if all(step in clause.working for clause in rule.clauses)]
 
-    def own(branch: Branch) -> str:
-        return "<br>".join(f"`{step}`" for step in branch.working if step not in shared)
+    def own(clause: Clause) -> str:
+        return "<br>".join(f"`{step}`" for step in clause.working if step not in shared)
 
     yield f"## {rule.charge}\n"
     yield _prose(rule.about)
-    if len(rule.branches) > 1:
-        rows = [[branch.reason, branch.section, own(branch)] for branch in rule.branches]
+    if len(rule.clauses) > 1:
+        rows = [[clause.reason, clause.section, own(clause)] for clause in rule.clauses]
         yield _table(["Case", "Section", "Steps"], rows)
         yield from ["In every case:\n"] * bool(shared)
     else:
-        yield _prose(f"Case: {rule.branches[0].reason} ({rule.branches[0].section}).")
+        yield _prose(f"Case: {rule.clauses[0].reason} ({rule.clauses[0].section}).")
     if shared:
         yield _block(shared)
 
@@ -77,7 +77,7 @@ def page() -> str:
             rule.period.value,
             rule.unit,
             f"`{rule.billed_to}`",
-            "yes" if all(branch.lbmp for branch in rule.branches) else "no",
+            "yes" if all(clause.lbmp for clause in rule.clauses) else "no",
             _sections(rule),
         ]
         for rule in rules

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from processors.dispatch.case import Case
-from processors.dispatch.fleet import stored_mwh
-from processors.dispatch.limits import energy_level
 from processors.dispatch.market import Market
-from processors.dispatch.modes import action_end, meters_read_at, time_points
-from processors.dispatch.network import ZONE_ORDER
-from processors.dispatch.program import SolveError
 from processors.dispatch.run import TIME_LIMIT_SECONDS, Run, run
+from processors.optimization.fleet import stored_mwh
+from processors.optimization.limits import energy_level
+from processors.optimization.modes import action_end, meters_read_at, time_points
+from processors.optimization.network import ZONE_ORDER
+from processors.optimization.problem import DispatchProblem
+from processors.optimization.program import SolveError
 from schemas.dispatch import Action, Mode
 from schemas.market_time import HOUR, INTERVAL, MINUTE
 from schemas.tables import Array
 
 
 @dataclass(frozen=True)
-class Posting:
+class BindingInterval:
     """The time point that binds from `start` on."""
 
     start: int
@@ -43,7 +43,7 @@ class Metered(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Memory:
+class DispatchState:
     """What a run hands the next."""
 
     BY_UNIT = ("base_point_mw", "base_point_before_mw", "pricing_point_mw", "level_mwh", "committed_until")
@@ -71,7 +71,7 @@ class Dispatcher:
         self.market = market
         self.losses = losses
         self.time_limit_seconds = time_limit_seconds
-        self.memory: Memory | None = None
+        self.memory: DispatchState | None = None
         self._solved: Run | None = None
 
     def _action(self, instant: int) -> Action | None:
@@ -98,7 +98,7 @@ class Dispatcher:
         """An action ends the running interval."""
         return min([end, *(action.start for action in self.market.actions() if action.start > start)])
 
-    def dispatch(self, start: int, metered: Metered | None = None) -> Posting:
+    def dispatch(self, start: int, metered: Metered | None = None) -> BindingInterval:
         """Without `metered`, it reads the market's meters. Raises SolveError only if no advisory point is left."""
         action, mode = self._action(start), self.mode(start)
         zones = action.zones if action and mode is Mode.MAX_GEN_PICKUP else ()
@@ -117,14 +117,14 @@ class Dispatcher:
         case = replace(case, state=state, operating_point=memory.injections if memory else None)
         try:
             solved = run(case, memory.watched.tolist() if memory else (), self.time_limit_seconds)
-            posting = Posting(start, self.interval_end(start), mode, zones, solved)
+            posting = BindingInterval(start, self.interval_end(start), mode, zones, solved)
             until = start + case.parameters["pickup_run_minutes"] * MINUTE
             committed_until = np.where(solved.started, until, committed_until)
         except SolveError as error:
             if self._solved is None or self._solved.case.points[-1] <= start:
                 raise
             solved = self._solved
-            posting = Posting(
+            posting = BindingInterval(
                 start,
                 self.interval_end(start),
                 mode,
@@ -134,7 +134,7 @@ class Dispatcher:
                 str(error),
             )
         self._solved, point = solved, posting.point
-        self.memory = Memory(
+        self.memory = DispatchState(
             start,
             solved.schedules.energy[point],
             state.base_point_mw,
@@ -146,14 +146,14 @@ class Dispatcher:
         )
         return posting
 
-    def _case(self, start: int, mode: Mode, zones: tuple[str, ...], committed_until: Array) -> Case:
+    def _case(self, start: int, mode: Mode, zones: tuple[str, ...], committed_until: Array) -> DispatchProblem:
         case = self.market.case(start, time_points(start, mode))
         committed = np.array([start, *case.points[:-1]])[:, None] < committed_until
         fleet = replace(case.fleet, online=case.fleet.online | (committed & ~case.fleet.out))
         pickup_zones = [ZONE_ORDER.index(zone) for zone in zones]
         return replace(case, fleet=fleet, mode=mode, pickup_zones=pickup_zones, losses=self.losses)
 
-    def _metered(self, case: Case, memory: Memory | None) -> Metered:
+    def _metered(self, case: DispatchProblem, memory: DispatchState | None) -> Metered:
         """Storage is taken to have followed its base point since its level was last known."""
         units, fleet = len(self.market.resources), case.fleet
         read_at, metered_mw = self.market.meters.at(meters_read_at(case.start, case.mode), units)

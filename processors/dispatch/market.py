@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from processors.dispatch.case import Case
-from processors.dispatch.demand_curves import Demand, check_curves, demands
-from processors.dispatch.fleet import Fleet, State, unit_columns
-from processors.dispatch.loads import Loads
-from processors.dispatch.modes import action_end
-from processors.dispatch.network import Network
 from processors.dispatch.readings import Readings
 from processors.dispatch.timeline import Timeline
+from processors.optimization.demand_curves import Demand, check_curves, demands
+from processors.optimization.fleet import Fleet, FleetState, unit_columns
+from processors.optimization.loads import Loads
+from processors.optimization.modes import action_end
+from processors.optimization.network import Network
+from processors.optimization.problem import DispatchProblem
 from schemas.dispatch import (
     Action,
     Commitment,
@@ -32,7 +32,7 @@ from schemas.errors import InputError
 from schemas.market_time import ALWAYS, FOREVER, SECOND, hour_of
 from schemas.messages import Bid, ParameterValue, Samples
 from schemas.parameters import parameters_at
-from schemas.tables import PARAMETERS, Array, Names, Table
+from schemas.tables import PARAMETERS, Array, StringDictionary, Table
 
 
 def _offer_columns(bids: Sequence[Bid]) -> dict[str, Array]:
@@ -58,7 +58,7 @@ class Market:
 
     def __init__(self, network: Network, messages: Iterable[MarketMessage] = ()) -> None:
         self.network = network
-        self.resources = Names()
+        self.resources = StringDictionary()
         """Every name that a message has used. Its position is the unit's in each array."""
         self.units = Timeline(self._unit_columns)
         self.offers = Timeline(_offer_columns)
@@ -153,19 +153,19 @@ class Market:
         columns["schedule_mw"] *= columns["sign"]
         return Fleet(**columns)
 
-    def case(self, start: int, points: Sequence[int], *, hourly: bool = False) -> Case:
+    def case(self, start: int, points: Sequence[int], *, hourly: bool = False) -> DispatchProblem:
         """A point has the load of its instant, and what else held just before. Hourly, it has the hour's middle."""
         if not self.resources:
             raise InputError("there are no units to dispatch")
         ends = np.array(points, np.int64)
         instants = (ends + np.array([start, *points[:-1]])) // 2 if hourly else ends - 1
         nodes = self.loads.nodes
-        case = Case(
+        case = DispatchProblem(
             self.network,
             start,
             points,
             self.fleet(instants, start - 1 if hourly else start),
-            State.unknown(len(self.resources)),
+            FleetState.unknown(len(self.resources)),
             nodes.by_bus(nodes.at(instants if hourly else ends)),
             (),
             self.parameters(start),

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from processors.dispatch.dispatcher import Posting
+from processors.dispatch.dispatcher import BindingInterval
 from processors.dispatch.market import Market
-from processors.dispatch.modes import PICKUPS
-from processors.dispatch.network import NO_ZONE, ZONE_ORDER
 from processors.dispatch.run import Run
+from processors.optimization.modes import PICKUPS
+from processors.optimization.network import NO_ZONE, ZONE_ORDER
 from schemas import tables
 from schemas.dispatch import Unit
 from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Kind, Status
 from schemas.market_time import ALWAYS, HOUR, hour_of
 from schemas.messages import Message
-from schemas.tables import Array, Layout, Table
+from schemas.tables import Array, Table, TableSchema
 from schemas.topics import TOPICS
 
 _PTIDS = {name: str(ptid) for name, ptid in ZONES.values()}
@@ -116,14 +116,16 @@ def statuses(run: Run, point: int) -> list[str]:
     )
 
 
-def _price_tables(run: Run, point: int, start: int, end: int, layouts: tuple[Layout, Layout]) -> Iterator[Table]:
+def _price_tables(
+    run: Run, point: int, start: int, end: int, layouts: tuple[TableSchema, TableSchema]
+) -> Iterator[Table]:
     yield Table.of(layouts[0], zone=ZONE_ORDER, start=start, time=end, **ancillary_prices(run, point))
     nodes, prices = node_prices(run, point)
     ptids = [_PTIDS.get(node, "") for node in nodes]
     yield Table.of(layouts[1], node=nodes, ptid=ptids, start=start, time=end, **prices)
 
 
-def posted_tables(market: Market, posting: Posting) -> list[Table]:
+def posted_tables(market: Market, posting: BindingInterval) -> list[Table]:
     """What binds, stamped with the end that the interval is expected to have."""
     run, point, fleet = posting.run, posting.point, posting.run.case.fleet
     modes = np.where(fleet.fixed[point], BidMode.FIXED.value, BidMode.FLEXIBLE.value).tolist()
@@ -151,7 +153,7 @@ def closed_tables(posted: Sequence[Table], start: int, end: int) -> Iterator[Tab
     """The same, once the interval is over. Across the top of an hour it is two, so that each has a base point."""
     cut = hour_of(end - 1)
     for table in posted:
-        if table.layout is tables.EVENTS:
+        if table.schema is tables.EVENTS:
             yield table.replace(end=np.full(len(table), end))
             continue
         for first, last in [(start, cut), (cut, end)] if cut > start else [(start, end)]:

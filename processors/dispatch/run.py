@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.dispatch import families
-from processors.dispatch.case import Case
-from processors.dispatch.limits import Limits, physical_limits, pricing_limits, ramp_bounds, with_pickup_orders
-from processors.dispatch.modes import COMMITTING
-from processors.dispatch.prices import Prices, prices
-from processors.dispatch.program import ABSENT, Program
-from processors.dispatch.transmission import Grid
+from processors.optimization import constraints
+from processors.optimization.limits import Limits, physical_limits, pricing_limits, ramp_bounds, with_pickup_orders
+from processors.optimization.modes import COMMITTING
+from processors.optimization.prices import Prices, prices
+from processors.optimization.problem import DispatchProblem
+from processors.optimization.program import ABSENT, Program
+from processors.optimization.transmission import TransmissionConstraints
 from schemas.tables import Array
 
 TIME_LIMIT_SECONDS = 120.0
@@ -42,7 +42,7 @@ class Schedules:
 
 @dataclass(frozen=True)
 class Run:
-    case: Case
+    case: DispatchProblem
     limits: Limits
     schedules: Schedules
     injections: Array
@@ -60,22 +60,22 @@ class Run:
 
 
 class _Model:
-    def __init__(self, case: Case, watched: Sequence[int], time_limit_seconds: float) -> None:
+    def __init__(self, case: DispatchProblem, watched: Sequence[int], time_limit_seconds: float) -> None:
         self.program = program = Program(time_limit_seconds)
         self.limits = physical_limits(case)
         limits = with_pickup_orders(case, self.limits)
-        self.energy = families.offers(program, case, limits)
-        self.ramps = families.ramp(program, limits, self.energy)
-        regulation = families.regulation(program, case, limits)
-        self.services = families.Services(regulation, *families.reserves(program, case, limits))
-        families.headroom(program, limits, self.energy, self.services)
-        families.storage(program, case, self.energy, self.services)
-        self.requirements = families.requirements(program, case, self.services)
-        self.grid = Grid(program, case, self.energy, watched)
+        self.energy = constraints.offers(program, case, limits)
+        self.ramps = constraints.ramp(program, limits, self.energy)
+        regulation = constraints.regulation(program, case, limits)
+        self.services = constraints.Services(regulation, *constraints.reserves(program, case, limits))
+        constraints.headroom(program, limits, self.energy, self.services)
+        constraints.storage(program, case, self.energy, self.services)
+        self.requirements = constraints.requirements(program, case, self.services)
+        self.grid = TransmissionConstraints(program, case, self.energy, watched)
         self.flows = self.grid.solve()
 
 
-def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIME_LIMIT_SECONDS) -> Run:
+def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: float = TIME_LIMIT_SECONDS) -> Run:
     """Raises SolveError if the solver fails. No input makes the program infeasible: every shortage has a price."""
     model = _Model(case, watched, time_limit_seconds)
     if case.losses and case.operating_point is None:
@@ -103,7 +103,7 @@ def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIM
     injections, shortage_mw, transfers = grid.injections(), grid.shortage_mw(), program.values(grid.transfers)
 
     limits = pricing_limits(case, model.limits, schedules.energy)
-    cost = families.energy_cost(case, limits, pricing=True)
+    cost = constraints.energy_cost(case, limits, pricing=True)
     program.change_variables(model.energy, limits.low_mw, limits.high_mw, cost)
     bounds = np.array(ramp_bounds(limits, pricing=True))
     changed = (bounds != ramp_bounds(model.limits, pricing=False)).any(axis=0)
@@ -125,7 +125,7 @@ def run(case: Case, watched: Sequence[int] = (), time_limit_seconds: float = TIM
     )
 
 
-def _binding(case: Case, model: _Model, shadow: Array, transfers: Array) -> list[list[Binding]]:
+def _binding(case: DispatchProblem, model: _Model, shadow: Array, transfers: Array) -> list[list[Binding]]:
     binding: list[list[Binding]] = [[] for _ in case.points]
     for point, column in np.argwhere(np.abs(shadow) > _NOTHING).tolist():
         number, price = model.grid.limits[column], float(shadow[point, column])

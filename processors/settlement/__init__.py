@@ -1,1 +1,1 @@
-"""Samples to interval values, the settlement rules, and the book that applies them."""
+"""Settlement: from input rows to lines, in numpy."""

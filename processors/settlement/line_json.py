@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import orjson
 
-from processors.settlement.checksum import DETERMINANT_DECIMALS, checksum_of_messages
-from processors.settlement.grid import Missing
+from processors.settlement.charges import RULES
+from processors.settlement.engine.checksum import DETERMINANT_DECIMALS, checksum_of_messages
+from processors.settlement.formulas.matrix import Missing
 from processors.settlement.json_columns import Column, decoded, numbers, objects
 from processors.settlement.lines import LINES, WITHDRAWN, Lines, Working, missing_names, start_and_charge
-from processors.settlement.rules import RULES
 from schemas.lines import CHARGES, line_id
 from schemas.market_time import iso, parse_instant
 from schemas.tables import Array, Table
@@ -44,12 +44,12 @@ def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
         "status": decoded(table["missing"], lambda missing: "estimated" if missing else "complete"),
         "revision": numbers(table["revision"]),
         "section": decoded(table["section"], table.names.__getitem__),
-        "branch": orjson.dumps(working.branch.reason if working else WITHDRAWN),
+        "branch": orjson.dumps(working.clause.reason if working else WITHDRAWN),
         "missing": decoded(table["missing"], missing_names),
-        "working": orjson.dumps(working.branch.working if working else ()),
+        "working": orjson.dumps(working.clause.working if working else ()),
         "determinants": _determinants(working) if working else b"{}",
     }
-    if working and working.branch.lbmp:
+    if working and working.clause.lbmp:
         fields["parts"] = _parts(table)
     if run is not None:
         fields["run"] = orjson.dumps(run)

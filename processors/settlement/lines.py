@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from processors.settlement.grid import Details, Missing
-from processors.settlement.rule import Branch
+from processors.settlement.formulas.matrix import Details, Missing
+from processors.settlement.formulas.rule import Clause
 from schemas.lines import CHARGES, Substitute, Waiting
 from schemas.market_time import SECOND, eastern, hour_of
-from schemas.tables import INSTANT, MW, Array, Column, Table, concatenate, define_layout, text
+from schemas.tables import INSTANT, MW, Array, Column, Table, concatenate, define_table, text
 
 _CENTS = Column(np.int64, 0)
-LINES = define_layout(
+LINES = define_table(
     "lines",
     "resource",
     end=INSTANT,
@@ -29,10 +29,10 @@ LINES = define_layout(
     revision=Column(np.int32, 1),
     previous_cents=_CENTS,
 )
-WAITING = define_layout("waiting", "resource", needs=text(""))
+WAITING = define_table("waiting", "resource", needs=text(""))
 """In both, `time` is the start plus the charge's position in CHARGES. Starts are whole seconds, so it holds both."""
 
-SUBSTITUTES = define_layout("substitutes", "resource", participant=text(), missing=Column(np.uint8, 0))
+SUBSTITUTES = define_table("substitutes", "resource", participant=text(), missing=Column(np.uint8, 0))
 """The periods that rest on a substitute for missing input, whether or not they have a line. `time` is the start."""
 
 WITHDRAWN = "It no longer applies"
@@ -81,14 +81,14 @@ def is_zero(table: Table) -> Array:
 class Working:
     """How one branch came to its lines."""
 
-    branch: Branch
+    clause: Clause
     cells: Array
     determinants: Mapping[str, Array]
     details: Mapping[str, Details]
 
     def take(self, rows: Array) -> "Working":
         determinants = {name: values[rows] for name, values in self.determinants.items()}
-        return Working(self.branch, self.cells[rows], determinants, self.details)
+        return Working(self.clause, self.cells[rows], determinants, self.details)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ import orjson
 from aiokafka import ConsumerRecord
 from pydantic import BaseModel
 
-from processors.dispatch.dispatcher import Memory
+from processors.dispatch.dispatcher import DispatchState
 from schemas.tables import Table
 from schemas.topics import TOPIC_OF
-from streams.broker import TopicsError
-from streams.publish import Record
+from streams.kafka.broker import TopicsError
+from streams.kafka.writer import Record
 
 VERSION = 1
 _RECORD_BYTES = 800_000
-_LAYOUTS = {layout.name: layout for layout in TOPIC_OF}
+_SCHEMAS = {schema.name: schema for schema in TOPIC_OF}
 
 
 class SavedTable(BaseModel):
@@ -28,10 +28,10 @@ class SavedTable(BaseModel):
     @classmethod
     def of(cls, table: Table) -> Self:
         columns = {name: values.tolist() for name, values in table.columns.items()}
-        return cls(layout=table.layout.name, names=list(table.names), columns=columns)
+        return cls(layout=table.schema.name, names=list(table.names), columns=columns)
 
     def table(self) -> Table:
-        return Table.coded(_LAYOUTS[self.layout], self.names, **self.columns)
+        return Table.coded(_SCHEMAS[self.layout], self.names, **self.columns)
 
 
 class Interval(BaseModel):
@@ -42,7 +42,7 @@ class Interval(BaseModel):
     posted: list[SavedTable]
 
 
-class Checkpoint(BaseModel):
+class DispatchCheckpoint(BaseModel):
     """Times are instants, and NaN is null."""
 
     version: Literal[1] = 1
@@ -64,29 +64,29 @@ class Checkpoint(BaseModel):
         return [(b"%d" % (len(starts) - n), whole[at : at + _RECORD_BYTES], []) for n, at in enumerate(starts, 1)]
 
 
-def newest_checkpoint(records: Iterable[ConsumerRecord]) -> Checkpoint:
+def newest_checkpoint(records: Iterable[ConsumerRecord]) -> DispatchCheckpoint:
     whole, pieces = b"", []
     for record in records:
         pieces.append(record.value)
         if record.key == b"0":
             whole, pieces = b"".join(pieces), []
     if not whole:
-        return Checkpoint()
+        return DispatchCheckpoint()
     if (saved := orjson.loads(whole))["version"] != VERSION:
         raise TopicsError(
             f"dispatch's state has format {saved['version']}, from a later release; this one has {VERSION}"
         )
-    return Checkpoint.model_validate(saved)
+    return DispatchCheckpoint.model_validate(saved)
 
 
-def saved_memory(memory: Memory) -> dict[str, Any]:
+def saved_memory(memory: DispatchState) -> dict[str, Any]:
     return {field.name: np.asarray(getattr(memory, field.name)).tolist() for field in fields(memory)}
 
 
-def restored_memory(saved: dict[str, Any], positions: list[int], units: int, *, same_buses: bool) -> Memory:
+def restored_memory(saved: dict[str, Any], positions: list[int], units: int, *, same_buses: bool) -> DispatchState:
     """`positions` are those that the saved units have now. No limit is watched: the network may have changed."""
-    by_unit = {name: np.full(units, np.nan) for name in Memory.BY_UNIT}
+    by_unit = {name: np.full(units, np.nan) for name in DispatchState.BY_UNIT}
     for name, values in by_unit.items():
         values[positions] = np.array(saved[name], float)
     injections = np.array(saved["injections"], float) if same_buses else None
-    return Memory(saved["start"], injections=injections, watched=np.empty(0, int), **by_unit)
+    return DispatchState(saved["start"], injections=injections, watched=np.empty(0, int), **by_unit)

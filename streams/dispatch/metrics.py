@@ -10,7 +10,7 @@ from schemas.market_time import SECOND
 _OUTCOMES = ("solved", "advisory", "failed")
 
 
-class Metrics:
+class DispatchMetrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)

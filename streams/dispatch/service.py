@@ -13,15 +13,15 @@ from aiokafka.errors import ProducerFenced
 from processors.dispatch.dispatcher import Dispatcher
 from schemas import dispatch_topics
 from schemas.dispatch_topics import RUNS, STATE
-from streams.app import LocalApp
-from streams.broker import Broker, BrokerError
-from streams.dispatch.checkpoint import Checkpoint, newest_checkpoint
-from streams.dispatch.desk import INPUTS, Desk
-from streams.dispatch.feed import Feed
-from streams.dispatch.metrics import Metrics
-from streams.publish import Message, Publisher, send_records
-from streams.reading import read_topic
-from streams.web import add_routes, started, web_settings
+from streams.dispatch.checkpoint import DispatchCheckpoint, newest_checkpoint
+from streams.dispatch.controller import INPUTS, DispatchController
+from streams.dispatch.metrics import DispatchMetrics
+from streams.dispatch.reader import DispatchReader
+from streams.kafka.broker import Broker, BrokerError
+from streams.kafka.reader import read_topic
+from streams.kafka.writer import OutgoingMessage, Publisher, send_records
+from streams.runtime.web import add_routes, started, web_settings
+from streams.settlement.app import LocalApp
 
 _TRANSACTION_SECONDS = 60
 _COMMITS_BETWEEN_TRIMS = 100
@@ -41,7 +41,7 @@ class _Outlet:
         self._broker, self._producer, self._publisher = broker, producer, Publisher(broker, producer, partitions)
         self._commits = 0
 
-    async def commit(self, output: list[Message], checkpoint: Checkpoint) -> None:
+    async def commit(self, output: list[OutgoingMessage], checkpoint: DispatchCheckpoint) -> None:
         state = TopicPartition(self._broker.topic(STATE), 0)
         try:
             async with asyncio.timeout(_TRANSACTION_SECONDS):
@@ -60,7 +60,7 @@ class _Outlet:
             raise BrokerError(f"Kafka at {self._broker.address} took no run for {_TRANSACTION_SECONDS} s") from None
 
 
-async def _dispatch(batch: _Batch, desk: Desk, feed: Feed, outlet: _Outlet) -> None:
+async def _dispatch(batch: _Batch, desk: DispatchController, feed: DispatchReader, outlet: _Outlet) -> None:
     await asyncio.to_thread(desk.take_inputs, batch.inputs)
     feed.reached |= await asyncio.to_thread(desk.take_telemetry, batch.telemetry)
     while desk.due and not await feed.behind(desk.next_run()):
@@ -76,7 +76,7 @@ async def run_dispatcher(
     """Until it is cancelled or fails. Started again, it goes on from its last commit."""
     app = LocalApp("basepoint-dispatch", **web_settings(metrics_port, metrics_host))
     partitions = await broker.create_topics(partitions, market_wide=[*dispatch_topics.INPUTS, RUNS, STATE])
-    metrics, ready = Metrics(), asyncio.Event()
+    metrics, ready = DispatchMetrics(), asyncio.Event()
     add_routes(app, metrics.registry, ready.is_set)
     batches = app.channel(maxsize=1)
 
@@ -100,8 +100,8 @@ async def run_dispatcher(
         broker.consumer(**reading) as telemetry,
     ):
         saved = newest_checkpoint([record async for records in read_topic(broker, STATE, [0]) for record in records])
-        desk, outlet = Desk(dispatcher, saved, metrics), _Outlet(broker, producer, partitions)
-        feed = Feed(broker, (inputs, telemetry), INPUTS, partitions, saved.telemetry_offsets)
+        desk, outlet = DispatchController(dispatcher, saved, metrics), _Outlet(broker, producer, partitions)
+        feed = DispatchReader(broker, (inputs, telemetry), INPUTS, partitions, saved.telemetry_offsets)
         ready.set()
         log.info("Dispatching %d buses", len(dispatcher.market.network.buses))
         while True:

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import basepoint
-from basepoint.files.write import write_case
+from basepoint.io.case.write import write_case
 from schemas.tables import concatenate
 from tests.support.cases import assert_as_expected
 from tests.support.market import Market
@@ -15,7 +15,7 @@ from tests.support.system import data, run
 def case_of(market, folder):
     by_layout = {}
     for table in market.take():
-        by_layout.setdefault(table.layout, []).append(table)
+        by_layout.setdefault(table.schema, []).append(table)
     write_case(folder, [concatenate(tables) for tables in by_layout.values()])
     return folder
 

@@ -1,6 +1,6 @@
 import pytest
 
-from streams.broker import Broker
+from streams.kafka.broker import Broker
 from tests.chaos.stack import Day, Stack
 from tests.support.kafka import KafkaNode
 from tests.support.postgres import PostgresServer

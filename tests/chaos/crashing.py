@@ -11,10 +11,11 @@ import signal
 
 from aiokafka import AIOKafkaProducer
 
-from basepoint.cli import main
-from basepoint.ledger.follower import Follower
-from streams import checkpoint, worker
-from streams.partition import Partition
+from basepoint.billing.sink.ledger_sink import LedgerSink
+from basepoint.cli.app import main
+from streams.runtime import worker
+from streams.settlement import checkpoint
+from streams.settlement.partition import Partition
 
 SESSION_SECONDS = 3
 WORKER_STEPS = {
@@ -29,10 +30,10 @@ WORKER_STEPS = {
     "trimmed": (Partition, "_delete_before", "after"),
 }
 LEDGER_STEPS = {
-    "lines read": (Follower, "commit", "before"),
-    "postings written": (Follower, "write_postings", "after"),
-    "bookmark written": (Follower, "write_bookmark", "after"),
-    "postings committed": (Follower, "committed", "before"),
+    "lines read": (LedgerSink, "commit", "before"),
+    "postings written": (LedgerSink, "write_postings", "after"),
+    "bookmark written": (LedgerSink, "write_bookmark", "after"),
+    "postings committed": (LedgerSink, "committed", "before"),
 }
 
 # A worker dies inside a transaction only if it holds lines.

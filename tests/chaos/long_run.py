@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 
 from tests.chaos.crashing import LEDGER_STEPS, SESSION_SECONDS, WORKER_STEPS
-from tests.chaos.mischief import mistaken, unusable
+from tests.chaos.fault_injection import mistaken, unusable
 from tests.support.system import eventually
 from tests.support.worker import send
 

@@ -9,12 +9,12 @@ from contextlib import AbstractContextManager
 from itertools import chain
 
 import basepoint
-from basepoint.files.case import read_case
-from basepoint.files.write import write_case
-from basepoint.ledger.store import Ledger
+from basepoint.billing.ledger.store import Ledger
+from basepoint.io.case.folder import read_case
+from basepoint.io.case.write import write_case
 from basepoint.simulator.demo import demo_day
-from streams.publish import encode_stages
-from streams.replay import moments
+from streams.kafka.writer import encode_stages
+from streams.replay.live_order import moments
 from tests.support.system import ROOT, eventually, run
 from tests.support.worker import PARTITIONS, WorkerProcess, flags, revisions, send, settled
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import orjson
 
-from tests.chaos.mischief import changed, mistaken, unusable
+from tests.chaos.fault_injection import changed, mistaken, unusable
 from tests.support.system import require
 from tests.support.worker import records, rejects, send, settled
 
@@ -73,5 +73,5 @@ def test_bad_messages_among_good_ones_and_resources_that_are_registered_last(sta
     stack.assert_ledger_equals_settle()
     reasons = Counter(reject.reason for reject in rejects(stack.broker))
     assert reasons == {"not_json": 3, "invalid": 3, "too_large": 1, "far_future": 1}
-    waiting = [line for book in settled(stack.broker).checkpoints for line in book.waiting_examples]
+    waiting = [line for engine in settled(stack.broker).checkpoints for line in engine.waiting_examples]
     assert [(line.resource, line.needs) for line in waiting] == [("NOBODY", "its registration")]

@@ -14,9 +14,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from basepoint import cli
-from basepoint.ledger.store import Ledger
-from streams.access import Tokens
+from basepoint.billing.ledger.store import Ledger
+from basepoint.cli import app
+from streams.runtime.tokens import Tokens
 from tests.support import postgres
 from tests.support.system import ROOT, eventually, free_port, require
 
@@ -73,7 +73,7 @@ def test_no_secret_has_a_default(absent, tmp_path):
 def test_the_real_command_line_takes_every_argument_and_setting(services, name):
     environment, known = services[name]["environment"], {"BASEPOINT_TOKEN", "PGPASSWORD"}
     for command_name, *arguments in command_lines(services[name]):
-        command = cli.build().commands[command_name]
+        command = app.build().commands[command_name]
         values = command.make_context(command_name, arguments).params
         known |= {parameter.envvar for parameter in command.params}
         for host in {"host", "metrics_host"} & values.keys():

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 import pytest
 import yaml
 
-from streams.broker import Broker
-from streams.dispatch.metrics import Metrics as DispatchMetrics
-from streams.publish import Message
+from streams.dispatch.metrics import DispatchMetrics as DispatchMetrics
+from streams.kafka.broker import Broker
+from streams.kafka.writer import OutgoingMessage
 from tests.support.random_market import random_market
 from tests.support.system import ROOT, eventually, free_port, require
 from tests.support.worker import WorkerProcess, send, settled
@@ -75,7 +75,7 @@ def scraped(kafka, tmp_path_factory):
         prometheus(tmp_path_factory.mktemp("prometheus"), worker.port) as query,
     ):
         eventually(lambda: query("basepoint_waiting_lines"))
-        send(broker, [Message("telemetry", b"G", b"not json"), *random_market(1).messages()])
+        send(broker, [OutgoingMessage("telemetry", b"G", b"not json"), *random_market(1).messages()])
         settled(broker)
         page = fetch(f"http://127.0.0.1:{worker.port}/metrics", Authorization=f"Bearer {TOKEN}")
         ((_, done_at),) = query("vector(time())")

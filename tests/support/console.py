@@ -7,12 +7,12 @@ import aiohttp
 import orjson
 
 from basepoint.console.demo_feed import EmbeddedFeed
-from basepoint.console.floor import Floor
 from basepoint.console.history import scratch_ledger
 from basepoint.console.server import application, serving
-from streams.access import Tokens
-from streams.app import SettlementApp
-from streams.web import started
+from basepoint.console.state import ConsoleState
+from streams.runtime.tokens import Tokens
+from streams.runtime.web import started
+from streams.settlement.app import SettlementApp
 from tests.support.market import Market
 from tests.support.system import free_port
 
@@ -80,7 +80,7 @@ class Console(Client):
 async def running_console(tokens=None):
     async with started(app := SettlementApp()), aiohttp.ClientSession() as session:
         with scratch_ledger() as ledger:
-            console = Console(session, Floor(ledger), app, Tokens(tokens))
+            console = Console(session, ConsoleState(ledger), app, Tokens(tokens))
             await console.start()
             try:
                 yield console

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from basepoint.cli import build
+from basepoint.cli.app import build
 from processors.dispatch.dispatcher import Dispatcher, Metered
 from processors.dispatch.market import Market
-from processors.dispatch.network import Network
 from processors.dispatch.run import run
+from processors.optimization.network import Network
 from schemas.dispatch import Branch, Bus, Load, Requirement, Schedule, Unit
 from schemas.market_time import INTERVAL, MINUTE, iso, parse_instant
 from schemas.messages import Bid

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from basepoint import Ledger
-from basepoint.cli import main
+from basepoint.cli.app import main
 from schemas.lines import Line, line_id
 from schemas.market_time import instant_of
 from tests.support.market import START

@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 import numpy as np
 import orjson
 
+from processors.settlement.engine.span import settle_span
 from processors.settlement.line_json import line_json
-from processors.settlement.span import settle_span
 from schemas.lines import Line
 from schemas.tables import by_hour
 from schemas.topics import TOPICS
-from streams.publish import Message
+from streams.kafka.writer import OutgoingMessage
 
 START = datetime.fromisoformat("2024-04-13T10:00:00-04:00")
 
@@ -77,7 +77,7 @@ class Market:
         """The messages sent since the last call."""
         sent, self.sent = self.sent, []
         return [
-            Message(topic, fields["resource"].encode() if "resource" in fields else None, orjson.dumps(fields))
+            OutgoingMessage(topic, fields["resource"].encode() if "resource" in fields else None, orjson.dumps(fields))
             for topic, fields in sent
         ]
 

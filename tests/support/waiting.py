@@ -1,7 +1,7 @@
 """The lines of a test market that cannot be settled."""
 
+from processors.settlement.engine.span import settle_span
 from processors.settlement.lines import waiting_lines
-from processors.settlement.span import settle_span
 from schemas.tables import by_hour
 
 

@@ -5,10 +5,10 @@ import subprocess
 import urllib.request
 
 from schemas.lines import Line, Reject
-from streams.broker import REJECTS, SETTLEMENTS
-from streams.progress import wait_for_workers
-from streams.publish import publisher
-from streams.reading import read_topic
+from streams.kafka.broker import REJECTS, SETTLEMENTS
+from streams.kafka.reader import read_topic
+from streams.kafka.writer import publisher
+from streams.settlement.progress import wait_for_workers
 from tests.support.system import BASEPOINT, free_port
 
 PARTITIONS = 2

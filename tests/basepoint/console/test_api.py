@@ -5,7 +5,7 @@ import time
 import pytest
 
 from basepoint.console.signals import Signals
-from streams.publish import Message
+from streams.kafka.writer import OutgoingMessage
 from tests.support.console import interval, next_update
 from tests.support.market import START, Market
 
@@ -68,7 +68,7 @@ async def test_a_silent_feed_and_its_estimates_are_flagged_until_the_telemetry_c
 
 async def test_waiting_lines_and_rejects_need_attention(console):
     unpriced = Market().resource("CHARLIE", price_node="NOWHERE").base_point(5, "CHARLIE").telemetry(5, name="CHARLIE")
-    await console.feed.send([*unpriced.messages(), Message("telemetry", b"ALPHA", b"{")])
+    await console.feed.send([*unpriced.messages(), OutgoingMessage("telemetry", b"ALPHA", b"{")])
     texts = {item["kind"]: item["text"] for item in (await console.api("fleet"))["attention"]}
     assert texts["waiting"].startswith("1 line not settled")
     assert texts["rejects"].startswith("1 message rejected in the last hour. The last, on telemetry")

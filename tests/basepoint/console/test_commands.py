@@ -10,13 +10,13 @@ import orjson
 import pytest
 from aiokafka import TopicPartition
 
+from basepoint.billing.ledger.store import Ledger
+from basepoint.billing.sink.ledger_sink import LedgerSink
 from basepoint.console.recent import recent_offset
-from basepoint.ledger.follower import Follower
-from basepoint.ledger.store import Ledger
 from schemas.topics import TOPICS
-from streams.broker import SETTLEMENTS
-from streams.progress import wait_for_workers
-from streams.publish import Message, publisher
+from streams.kafka.broker import SETTLEMENTS
+from streams.kafka.writer import OutgoingMessage, publisher
+from streams.settlement.progress import wait_for_workers
 from tests.support.console import Client, interval, two_units
 from tests.support.market import START, Market
 from tests.support.system import BASEPOINT, free_port, run
@@ -58,7 +58,7 @@ async def settle(broker, *messages):
 
 async def post(broker, path):
     with Ledger(path) as ledger:
-        await Follower(ledger, broker).run(PARTITIONS, to_end=True)
+        await LedgerSink(ledger, broker).run(PARTITIONS, to_end=True)
 
 
 async def test_history_comes_from_the_ledger_and_the_rest_from_the_topic_with_no_gap_or_double(broker, tmp_path):
@@ -76,7 +76,7 @@ async def test_history_comes_from_the_ledger_and_the_rest_from_the_topic_with_no
             ]
 
             await post(broker, path)
-            await settle(broker, *interval(3).messages(), Message("agc", b"ALPHA", b"{"))
+            await settle(broker, *interval(3).messages(), OutgoingMessage("agc", b"ALPHA", b"{"))
             fleet = await until(console, "fleet", lambda fleet: fleet["attention"] and fleet["net_cents"] == 167_000)
             assert (fleet["attention"][0]["kind"], fleet["price"]["lbmp"]) == ("rejects", 32)
             found = await console.api("resource", name="ALPHA")
@@ -101,7 +101,7 @@ async def test_what_the_ledger_has_posted_is_not_read_again_and_a_stray_message_
             await producer.send_and_wait(topic, value)
         consumer.assign([TopicPartition(topic, 0)])
         with Ledger(path) as ledger:
-            Follower(ledger, broker).commit([[await consumer.getone() for _ in range(2)][1:]])
+            LedgerSink(ledger, broker).commit([[await consumer.getone() for _ in range(2)][1:]])
         async with served("console", *flags(broker), f"--ledger={path}") as console:
             await producer.send_and_wait(topic, orjson.dumps(orjson.loads(line) | {"revision": 2, "amount_cents": 7}))
             await until(console, "fleet", lambda fleet: fleet["net_cents"] == 7, day="2024-04-13")

@@ -4,7 +4,7 @@ import orjson
 from hypothesis import given
 from hypothesis import strategies as st
 
-from basepoint.console.day import Brief, Day, span_of
+from basepoint.console.day import Day, LineSummary, span_of
 from basepoint.console.history import History, Unposted, scratch_ledger
 from tests.support.console import interval, two_units
 
@@ -20,7 +20,7 @@ def revisions():
 
 
 def brief(line):
-    return Brief.of(orjson.loads(line.model_dump_json()))
+    return LineSummary.of(orjson.loads(line.model_dump_json()))
 
 
 def test_a_line_counts_once_however_far_the_ledger_has_come_and_the_tail_has_been_released():

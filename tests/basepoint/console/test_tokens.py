@@ -1,8 +1,8 @@
 import pytest
 
 from basepoint.console.server import application
-from streams.access import Tokens
-from streams.publish import Message
+from streams.kafka.writer import OutgoingMessage
+from streams.runtime.tokens import Tokens
 from tests.support.console import interval, next_update, running_console, two_units
 from tests.support.market import START, Market, at
 from tests.support.system import run
@@ -32,7 +32,7 @@ async def test_a_missing_or_wrong_token_gets_nothing_on_any_route(console, token
 async def test_a_participant_learns_nothing_of_another_on_any_route(console):
     unpriced = Market().resource("BRAVO2", participant="South", price_node="X").base_point(5, "BRAVO2")
     await console.send(unpriced.telemetry(5, name="BRAVO2"), interval(2, bravo=30))
-    await console.feed.send([Message("telemetry", b"BRAVO", b'{"resource": "BRAVO", "mw": "BRAVO"}')])
+    await console.feed.send([OutgoingMessage("telemetry", b"BRAVO", b'{"resource": "BRAVO", "mw": "BRAVO"}')])
     await console.send(interval(3, bravo=None), interval(4, bravo=None))
     kinds = {item["kind"] for item in (await console.api("fleet", SOUTH))["attention"]}
     assert kinds == {"silent", "estimated", "waiting", "rejects"}

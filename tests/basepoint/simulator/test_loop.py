@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import basepoint
-from basepoint.networks.folder import Folder, read_folder
-from basepoint.networks.span import span
+from basepoint.io.network.folder import DispatchFolder, read_folder
+from basepoint.io.network.span import span
 from basepoint.simulator.demo import START, demo_day, demo_folder
 from basepoint.simulator.loop import merged, simulate
-from basepoint.simulator.outlets import settle_steps
 from basepoint.simulator.scenario import Scenario
+from basepoint.simulator.sinks import settle_steps
 from schemas import tables
 from schemas.dispatch import Action
 from schemas.market_time import DAY, HOUR, SECOND, iso, midnight
@@ -29,7 +29,7 @@ def steps():
 
 @pytest.fixture(scope="module")
 def day(steps):
-    return {table.layout: table for table in merged(table for step in steps for table in step.tables)}
+    return {table.schema: table for table in merged(table for step in steps for table in step.tables)}
 
 
 def of(table, name):
@@ -37,7 +37,7 @@ def of(table, name):
 
 
 def test_the_same_seed_gives_the_same_day(day):
-    again = {table.layout: table for table in demo_day(1)}
+    again = {table.schema: table for table in demo_day(1)}
     assert again.keys() == day.keys()
     assert np.array_equal(again[tables.TELEMETRY]["mw"], day[tables.TELEMETRY]["mw"])
 
@@ -56,9 +56,9 @@ def test_a_trip_sets_off_a_pickup_with_irregular_intervals_that_still_fill_the_d
 def test_agc_shrinks_the_error_between_supply_and_load():
     def spread_mw(regulation_mw):
         units = small.unit("one", 20, response_rate=30, regulation_mw=regulation_mw, regulation_rate=30)
-        folder = Folder(small.market(units, small.load(800), small.target("regulation", 30)))
+        folder = DispatchFolder(small.market(units, small.load(800), small.target("regulation", 30)))
         steps = simulate(Scenario(folder, small.START, small.START + 2 * HOUR, losses=False, day_ahead=False))
-        telemetry = next(t for t in merged(t for step in steps for t in step.tables) if t.layout is tables.TELEMETRY)
+        telemetry = next(t for t in merged(t for step in steps for t in step.tables) if t.schema is tables.TELEMETRY)
         return np.std(of(telemetry, "one")["mw"] - of(telemetry, "LOAD_a")["mw"])
 
     assert spread_mw(30) < 0.7 * spread_mw(0)
@@ -79,7 +79,7 @@ def test_the_days_statement_is_complete_and_charges_those_who_misbehave(steps):
 
 
 def test_a_pickup_across_the_top_of_an_hour_has_a_base_point_on_both_sides():
-    folder = Folder(
+    folder = DispatchFolder(
         small.market(small.unit("one", 20), small.load(100), [Action(start=small.at(58), mode="small_reserve_pickup")])
     )
     steps = simulate(Scenario(folder, small.instant(55), small.instant(70), ideal=True, day_ahead=False))
@@ -90,7 +90,7 @@ def test_a_pickup_across_the_top_of_an_hour_has_a_base_point_on_both_sides():
 
 def test_given_day_ahead_schedules_replace_those_of_the_hourly_run():
     given = [DayAhead(resource="one", hour_start=small.at(0), energy_mw=70)]
-    folder = Folder(small.market(small.unit("one", 20), small.load(100)), day_ahead=given)
+    folder = DispatchFolder(small.market(small.unit("one", 20), small.load(100)), day_ahead=given)
     totals = settle_steps(simulate(Scenario(folder, small.START, small.START + HOUR, ideal=True))).totals()
     assert totals["one", "da_energy"] == 70 * 20 * 100
     assert totals["one", "energy_imbalance"] == 30 * 20 * 100
@@ -100,7 +100,7 @@ def test_given_day_ahead_schedules_replace_those_of_the_hourly_run():
 @pytest.mark.parametrize(("market_day", "hours"), [(date(2026, 3, 8), 23), (date(2025, 11, 2), 25)])
 def test_a_day_with_a_clock_change_is_simulated_whole(market_day, hours):
     start = midnight(market_day)
-    folder = Folder(small.market(small.unit("one", 20), small.load(120)))
+    folder = DispatchFolder(small.market(small.unit("one", 20), small.load(120)))
     totals = settle_steps(simulate(Scenario(folder, start, start + hours * HOUR, ideal=True))).totals()
     assert totals["one", "da_energy"] == hours * 120 * 20 * 100
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from processors.dispatch.network import Network
+from processors.optimization.network import Network
 from schemas.dispatch import Bus, ContingencyBranch, DcLine, InterfaceBranch
 from schemas.errors import InputError
 from schemas.messages import ParameterValue

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from processors.dispatch.network import Network
 from processors.dispatch.run import run
+from processors.optimization.network import Network
 from schemas.dispatch import Action, Bus, ContingencyBranch, Mode, Scarcity, Schedule, Unit
 from schemas.market_time import INTERVAL
 from tests.support.dispatch import START, at, branch, dispatcher, load, market, metered, target, unit

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from processors.dispatch.modes import time_points
-from processors.dispatch.program import SolveError
 from processors.dispatch.results import statuses
+from processors.optimization.modes import time_points
+from processors.optimization.program import SolveError
 from schemas.dispatch import Action, Level, Mode, Schedule, Trip
 from schemas.market_time import MINUTE
 from schemas.messages import Samples

@@ -9,7 +9,7 @@ from itertools import pairwise
 import pytest
 
 from schemas.dispatch_topics import RunReport
-from streams.publish import Message
+from streams.kafka.writer import OutgoingMessage
 from tests.support.cases import standing_rows
 from tests.support.dispatch import at, command
 from tests.support.system import BASEPOINT, eventually, free_port, run
@@ -38,7 +38,9 @@ def network(tmp_path):
 
 
 def message(topic, **fields):
-    return Message(topic, fields["resource"].encode() if topic == "telemetry" else None, json.dumps(fields).encode())
+    return OutgoingMessage(
+        topic, fields["resource"].encode() if topic == "telemetry" else None, json.dumps(fields).encode()
+    )
 
 
 def market():

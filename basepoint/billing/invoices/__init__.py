@@ -1,0 +1,1 @@
+"""Billing periods and their invoices."""

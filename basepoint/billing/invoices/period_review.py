@@ -1,0 +1,95 @@
+"""What to look at before a billing period is closed for good."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import orjson
+from sqlalchemy import Connection, func, select
+
+from basepoint.billing.ledger.open_items import OpenItem, OpenKind, read_all_that_may_be_open
+from basepoint.billing.ledger.open_summary import some_of, summary
+from basepoint.billing.ledger.posting import newest
+from basepoint.billing.ledger.tables import postings
+from schemas.market_time import ALWAYS, DAY, HOUR, eastern, hour_of
+
+_MONTH = 31 * DAY + HOUR
+"""The longest month, with a change of the clocks."""
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    """What makes it a likely slip to close a period."""
+
+    unbilled: list[OpenItem]
+    last_line: int | None
+    """The start of the last line, if the period ends over a month after it."""
+
+    def reasons(self) -> list[str]:
+        reasons = []
+        if any(item.is_of(OpenKind.WAITING) for item in self.unbilled):
+            reasons.append("lines wait")
+        if any(item.is_of(OpenKind.HELD) for item in self.unbilled):
+            reasons.append("changes are held back")
+        if self.last_line is not None:
+            reasons.append(f"it ends over a month after the last line, of {eastern(self.last_line):%Y-%m-%d}")
+        return reasons
+
+
+def _open_in(connection: Connection, start: int, end: int, first: bool) -> list[OpenItem]:
+    """The first period begins with the first line, and lines may wait on days before that."""
+    return read_all_that_may_be_open(connection, ALWAYS if first else start, end)
+
+
+def obstacles(connection: Connection, start: int, end: int, *, first: bool) -> Obstacles:
+    last = connection.scalar(select(func.max(postings.c.start_ms)).where(postings.c.start_ms < end))
+    unbilled = [item for item in _open_in(connection, start, end, first) if item.is_unbilled]
+    return Obstacles(unbilled, last if last is not None and end - last > _MONTH else None)
+
+
+def review(connection: Connection, start: int, end: int, *, first: bool, participant: str | None) -> list[str]:
+    """What is open, estimated or empty in the period, as text. Empty if nothing is."""
+
+    def own(items: list[OpenItem]) -> list[OpenItem]:
+        return [item for item in items if participant is None or item.participant in ("", participant)]
+
+    text = summary(own(_open_in(connection, start, end, first)))
+    if estimated := _estimated_lines(connection, start, end, participant):
+        names = [f"{resource} ({count:,})" for resource, count in estimated.most_common()]
+        text.append(f"Estimated lines: {estimated.total():,}. {some_of(names)}")
+    if empty := _empty_days(connection, start, end, participant):
+        text.append(f"Days with nothing billed: {len(empty):,}. {some_of(_runs(empty))}")
+    earlier = [] if first else own(read_all_that_may_be_open(connection, ALWAYS, hour_of(start)))
+    if still_open := summary([item for item in earlier if item.is_unbilled and item.resource]):
+        text += ["Still open from closed periods:", *(f"  {row}" for row in still_open)]
+    return text
+
+
+def _estimated_lines(connection: Connection, start: int, end: int, participant: str | None) -> Counter[str]:
+    c = postings.c
+    query = newest(c.line, start=start, end=end).where(c.line.contains('"estimated"'))
+    if participant is not None:
+        query = query.where(c.participant + "" == participant)
+    lines = map(orjson.loads, connection.scalars(query.execution_options(yield_per=2000)))
+    return Counter(
+        line["resource"]
+        for line in lines
+        if line["status"] == "estimated" and (line["quantity"] or line["amount_cents"])
+    )
+
+
+def _empty_days(connection: Connection, start: int, end: int, participant: str | None) -> list[date]:
+    c = postings.c
+    query = newest(c.start_ms, start=start, end=end).where(c.amount_cents != 0).distinct()
+    if participant is not None:
+        query = query.where(c.participant + "" == participant)
+    billed = {eastern(instant).date() for instant in connection.scalars(query)}
+    first, last = eastern(start).date(), eastern(end - 1).date()
+    return [day for n in range((last - first).days + 1) if (day := first + timedelta(n)) not in billed]
+
+
+def _runs(days: list[date]) -> list[str]:
+    among = set(days)
+    firsts = [day for day in days if day - timedelta(1) not in among]
+    lasts = [day for day in days if day + timedelta(1) not in among]
+    return [str(first) if first == last else f"{first} to {last}" for first, last in zip(firsts, lasts, strict=True)]

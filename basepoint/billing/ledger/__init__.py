@@ -1,0 +1,1 @@
+"""The ledger's database: append-only postings, kept input and open items."""

@@ -1,0 +1,166 @@
+"""The ledger as its users see it: post revisions, and read lines and postings."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from sqlalchemy import exists, select
+
+from basepoint.billing.ledger.database import Database
+from basepoint.billing.ledger.errors import LedgerError
+from basepoint.billing.ledger.posting import Entry, Posting, followed_topics, newest, post_entries
+from basepoint.billing.ledger.tables import postings
+from schemas.fields import unknown
+from schemas.lines import Line
+from schemas.market_time import SECOND, eastern, instant_of
+
+if TYPE_CHECKING:
+    from basepoint.billing.resettlement.changes import Changes
+
+_LINES_AT_ONCE = 10_000
+_MOST = (1 << 63) - 1
+
+
+class Ledger:
+    """A SQLite file by its path, or a PostgreSQL database by its URL. Threads may share one.
+
+    It is created, or brought up to date, on opening. With `create=False`, one that does not exist is an error.
+    """
+
+    def __init__(self, url_or_path: str | os.PathLike[str], *, create: bool = True) -> None:
+        self.database = Database(url_or_path, create)
+
+    @property
+    def name(self) -> str:
+        """Its path or URL, without a password."""
+        return self.database.name
+
+    @property
+    def created(self) -> bool:
+        """Whether opening it made a new ledger."""
+        return self.database.created
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def followed_topics(self) -> list[str]:
+        with self.database.reading() as connection:
+            return followed_topics(connection)
+
+    def check_participant(self, name: str) -> None:
+        """A misspelt name would otherwise look like a participant with nothing to bill."""
+        with self.database.reading() as connection:
+            if not connection.scalar(select(exists().where(postings.c.participant == name))):
+                known = connection.scalars(select(postings.c.participant).distinct())
+                raise LedgerError(f"{self.name}: {unknown('participant', name, known)}")
+
+    def post(self, lines: Iterable[Line]) -> int:
+        """Posts all of them or none. Returns the number of new postings.
+
+        A revision that is already there changes nothing. With other content, or out of turn, it is a LedgerError.
+        To correct a case, use `settle`, which numbers the revisions and withdraws lines that no longer apply.
+        """
+        entries = (Entry.from_json(line.model_dump_json(exclude_none=True).encode()) for line in lines)
+        count = 0
+        with self.database.writing() as connection:
+            while batch := list(islice(entries, _LINES_AT_ONCE)):
+                count += post_entries(connection, batch)
+        return count
+
+    def settle(
+        self,
+        case: str | os.PathLike[str],
+        *corrections: str | os.PathLike[str],
+        run: str | None = None,
+        dry_run: bool = False,
+        replace: bool = False,
+        withdraw: Iterable[str] = (),
+        rename: Mapping[str, str] | None = None,
+        new: Iterable[str] = (),
+        despite_topic: bool = False,
+    ) -> "Changes":
+        """Does what `basepoint settle --ledger` does. The arguments are that command's options."""
+        from basepoint.billing.resettlement.from_folders import post_folders
+        from basepoint.billing.resettlement.input_update import Instructions
+
+        withdrawn, added = ([names] if isinstance(names, str) else list(names) for names in (withdraw, new))
+        paths, instructions = [*map(Path, (case, *corrections))], Instructions(replace, withdrawn, rename or {}, added)
+        return post_folders(self.database, paths, instructions, run=run, dry_run=dry_run, despite_topic=despite_topic)[
+            2
+        ]
+
+    def latest(
+        self,
+        *,
+        resource: str | None = None,
+        participant: str | None = None,
+        charge: str | None = None,
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> Iterator[Line]:
+        """The newest revision of each line that starts in [start, end), by start, resource and charge."""
+        query = newest(postings.c.line, start=_instant(start), end=_instant(end))
+        if resource is not None:
+            query = query.where(postings.c.resource == resource)
+        if charge is not None:
+            query = query.where(postings.c.charge == str(charge))
+        if participant is not None:
+            # The empty suffix keeps SQLite off the participant's index, which would read all of its history.
+            narrowed = resource is not None or start is not None or end is not None
+            query = query.where((postings.c.participant + "" if narrowed else postings.c.participant) == participant)
+        query = query.order_by(postings.c.start_ms, postings.c.resource, postings.c.charge)
+        with self.database.reading() as connection, connection.execute(query.execution_options(yield_per=2000)) as rows:
+            yield from map(Line.model_validate_json, rows.scalars())
+
+    def revisions(self, line_id: str) -> list[Line]:
+        """Oldest first. Empty if there is no such line."""
+        try:
+            resource, charge, stamp = line_id.rsplit(":", 2)
+            start = datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC)
+        except ValueError:
+            return []
+        c = postings.c
+        query = select(c.line).where(c.start_ms == _instant(start), c.resource == resource, c.charge == charge)
+        with self.database.reading() as connection:
+            texts = connection.scalars(query.where(~c.reversal).order_by(c.revision))
+            return list(map(Line.model_validate_json, texts))
+
+    def postings(self, after: int = 0, limit: int = 1000, participant: str | None = None) -> list[Posting]:
+        """The next postings after a cursor. None can later appear behind the last one's cursor."""
+        if after < 0 or limit < 1:
+            raise LedgerError(f"a cursor is 0 or more, and a limit 1 or more; these are {after} and {limit}")
+        c = postings.c
+        query = select(postings).where(c.cursor > min(after, _MOST)).order_by(c.cursor).limit(min(limit, _MOST))
+        if participant is not None:
+            query = query.where(c.participant == participant)
+        with self.database.reading() as connection:
+            return [
+                Posting(
+                    cursor=row.cursor,
+                    posted_at=eastern(row.posted_ms),
+                    participant=row.participant,
+                    change_cents=row.change_cents,
+                    reversal=row.reversal,
+                    line=Line.model_validate_json(row.line),
+                )
+                for row in connection.execute(query)
+            ]
+
+
+def _instant(moment: datetime | None) -> int | None:
+    """Without an offset, a time is Eastern."""
+    if moment is None:
+        return None
+    try:
+        return round(moment.timestamp() * SECOND) if moment.tzinfo else instant_of(moment)
+    except ValueError as error:
+        raise LedgerError(str(error)) from None

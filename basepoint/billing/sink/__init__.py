@@ -1,0 +1,1 @@
+"""Fills the ledger from the settlements topic."""

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basepoint.cli import options
+from basepoint.cli.commands.console import DEFAULT_PORT, Host, Port
+from basepoint.cli.terminal import say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Settle")
+def demo(
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same day.")] = 1,
+    write: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the day as a case folder.")] = None,
+    out: options.Out = None,
+    serve: Annotated[bool, typer.Option("--serve", help="Show the day in the console as it plays.")] = False,
+    port: Port = DEFAULT_PORT,
+    host: Host = "127.0.0.1",
+    speed: Annotated[float, typer.Option(help="With --serve: a multiple of real time.")] = 60,
+) -> None:
+    """Simulate a market day, and settle it through the Faust agents with no broker."""
+    from basepoint.cli import running
+    from basepoint.cli.summary import finish
+    from basepoint.io.case.write import write_case
+    from basepoint.io.output_guard import guard_output
+    from basepoint.settlement import settle_embedded
+    from basepoint.simulator.demo import demo_day
+    from schemas.errors import BasepointError
+    from streams.runtime.tokens import Tokens
+
+    guard_output(out, [write])
+    if serve:
+        if out is not None:
+            raise BasepointError("--serve writes no --out file; the console has a CSV download")
+        if not speed > 0:
+            raise BasepointError(f"--speed is {speed:g}; it must be above 0")
+        (tokens := Tokens.from_environment()).allow_binding(host)
+    say("Simulating a market day. Its fleet, prices and telemetry are simulated, not NYISO's.")
+    day = demo_day(seed)
+    if write:
+        write_case(write, day)
+        say(f"Saved the day as a case folder. Settle it with: basepoint settle {write}")
+    if serve:
+        from basepoint.console.demo_feed import serve_demo
+
+        running.serve(serve_demo(day, speed, tokens, host, port))
+    else:
+        finish(running.run(settle_embedded(day)), out, title="Statement (simulated)")

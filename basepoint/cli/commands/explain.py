@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basepoint.cli import options
+from basepoint.cli.terminal import WAITING, say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Settle")
+def explain(
+    context: typer.Context,
+    case: Annotated[
+        Path | None, typer.Argument(metavar="CASE", help="A case folder. Default: the ledger.", show_default=False)
+    ] = None,
+    resource: Annotated[str | None, typer.Option(metavar="NAME", help="The resource.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Any moment of the interval, such as 2024-04-13T10:02.")
+    ] = None,
+    charge: Annotated[str | None, typer.Option(metavar="NAME", help="Only this charge.")] = None,
+    line: Annotated[str | None, typer.Option(metavar="ID", help="A line's id, instead of the three above.")] = None,
+    revision: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: the newest.")] = None,
+    ledger: options.LedgerUrl = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show the working behind a resource's amounts at one time."""
+    import json
+
+    from basepoint.reports.explanation_text import as_fields, as_text
+    from basepoint.reports.lookup import LineQuery, look_up
+    from basepoint.reports.query_options import charge_named, source_of
+    from schemas.errors import InputError
+
+    if line is not None and resource is None and at is None and charge is None:
+        question = LineQuery.of_line(line)
+    elif line is None and resource is not None and at is not None:
+        question = LineQuery(resource, options.instant("--at", at), None if charge is None else charge_named(charge))
+    else:
+        raise InputError("give --resource and --at, with or without --charge; or give --line alone")
+    if revision and not question.charge:
+        raise InputError("--revision is of one line: give --charge or --line too")
+    answer = look_up(source_of(context, case, ledger), question)
+    for warning in answer.warnings:
+        say(f"warning: {warning}")
+    print(json.dumps(as_fields(answer, revision), indent=2) if as_json else as_text(question, answer, revision))
+    if answer.waiting:
+        raise typer.Exit(WAITING)

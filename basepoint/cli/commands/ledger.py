@@ -1,0 +1,50 @@
+import logging
+from typing import Annotated
+
+import typer
+
+from basepoint.cli import options
+from basepoint.cli.terminal import say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Billing")
+def ledger(
+    broker: options.BrokerAddress = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    ledger: options.LedgerUrl = None,
+    partitions: options.Partitions = options.DEFAULT_PARTITIONS,
+    to_end: Annotated[bool, typer.Option("--to-end", help="Stop at the topic's present end.")] = False,
+) -> None:
+    """Follow the settlements topic, and post every revision to the ledger (by default ledger.db)."""
+    from basepoint.billing.ledger.store import Ledger
+    from basepoint.billing.sink.ledger_sink import LedgerSink
+    from basepoint.billing.sink.worker_waits import WorkerWaits
+    from basepoint.cli.running import run, serve, together
+    from streams.kafka.broker import SETTLEMENTS, Broker
+
+    kafka = Broker(broker, prefix)
+    tell = say if to_end else logging.getLogger(__name__).info
+
+    async def follow() -> None:
+        count = await kafka.create_topics(partitions, existing_only=to_end)
+        with Ledger(options.DEFAULT_LEDGER if ledger is None else ledger) as opened:
+            follower, waits = LedgerSink(opened, kafka), WorkerWaits(opened, kafka, count)
+            new = " Made a new ledger: there was none there." if opened.created else ""
+            tell(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.{new}")
+            try:
+                if to_end:
+                    # Read first, so that a line which no longer waits is on the topic before its end is taken.
+                    checkpoints = await waits.read()
+                    await follower.run(count, to_end=True)
+                    waits.record(checkpoints)
+                    if waiting := sum(checkpoint.waiting_lines for checkpoint in checkpoints):
+                        tell(f"Lines that wait in the workers, and are not billed: {waiting:,}.")
+                else:
+                    await together(follower.run(count), waits.keep_recording())
+            finally:
+                tell(f"New postings: {follower.posted:,}.")
+
+    # Being stopped short of the end is not success.
+    (run if to_end else serve)(follow())

@@ -1,0 +1,46 @@
+import typer
+
+from basepoint.cli import options, playback
+from basepoint.cli.terminal import say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Kafka")
+def replay(
+    case: options.CaseFolder,
+    broker: options.BrokerAddress = options.DEFAULT_BROKER,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    partitions: options.Partitions = options.DEFAULT_PARTITIONS,
+    speed: playback.Speed = 0,
+    frames: playback.Frames = True,
+    multiply: playback.Multiply = 1,
+    shift_to_now: playback.ShiftToNow = False,
+    late: playback.Late = 0,
+    late_seconds: playback.LateSeconds = 600,
+    duplicates: playback.Duplicates = 0,
+    loss: playback.Loss = 0,
+    seed: playback.Seed = 0,
+) -> None:
+    """Publish a case folder to Kafka, in time order."""
+    from basepoint.cli.running import run
+    from basepoint.io.case.folder import read_case
+    from streams.kafka.broker import Broker
+    from streams.kafka.writer import publisher
+    from streams.replay.load_profile import LoadProfile
+    from streams.replay.producer import ReplayProducer
+
+    kafka = Broker(broker, prefix)
+    traffic = LoadProfile(frames, multiply, 0, late, duplicates, loss, late_seconds, seed)
+
+    async def publish(player: ReplayProducer) -> None:
+        async with publisher(kafka, partitions) as out:
+            progress = playback.ProgressLine()
+            async for sent in player.play(out):
+                progress.advance(sent.market_time, sent.messages)
+            progress.finish()
+
+    with read_case(case) as opened:
+        for warning in opened.warnings:
+            say(f"warning: {warning}")
+        run(publish(ReplayProducer(opened.hours, traffic, speed, shift_to_now)))

@@ -1,0 +1,76 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basepoint.cli import options
+from basepoint.cli.terminal import say
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Dispatch")
+def simulate(
+    folder: Annotated[Path | None, typer.Argument(help="A dispatch folder. Default: the demo's system.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first load.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Default: the end of the last load's hour.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same errors.")] = 1,
+    losses: Annotated[bool, typer.Option("--losses/--no-losses", help="Whether the network has losses.")] = True,
+    ideal: Annotated[
+        bool, typer.Option("--ideal", help="Units sit on their base points, load on its forecast.")
+    ] = False,
+    day_ahead: Annotated[
+        bool, typer.Option("--day-ahead/--no-day-ahead", help="Whether there is a day-ahead market.")
+    ] = True,
+    out: options.Out = None,
+    write: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the result as a case folder.")] = None,
+    example: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only save the demo's system as a dispatch folder, to edit.")
+    ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Publish to Kafka, for a worker to settle.")
+    ] = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    partitions: options.Partitions = options.DEFAULT_PARTITIONS,
+    speed: Annotated[float, typer.Option(min=0, help="With a broker: times real time; 0 is at once.")] = 0,
+) -> None:
+    """Simulate dispatch, AGC and the units' response in a closed loop, and settle the result."""
+    from basepoint.cli.running import run
+    from basepoint.cli.summary import finish
+    from basepoint.io.case.write import write_case
+    from basepoint.io.network.folder import read_folder
+    from basepoint.io.network.span import span
+    from basepoint.io.network.write import write_folder
+    from basepoint.io.output_guard import guard_output
+    from basepoint.simulator import loop
+    from basepoint.simulator.demo import demo_folder, demo_rows
+    from basepoint.simulator.scenario import Scenario
+    from basepoint.simulator.sinks import Tally, publish_steps, settle_steps
+    from schemas.errors import InputError
+    from streams.kafka.broker import Broker
+
+    if example:
+        write_folder(example, demo_rows(seed))
+        say(f"Saved the demo's simulated system. Edit it, then run: basepoint simulate {example}")
+        return
+    if broker and (out or write):
+        raise InputError("--out and --write do not go with --broker: a worker settles, and basepoint export writes")
+    guard_output(out, [folder, write])
+    if write and write.exists() and (not write.is_dir() or any(write.iterdir())):
+        raise InputError(f"{write} is not empty; name a new folder for the case")
+    opened = read_folder(folder) if folder else demo_folder(seed)
+    for warning in opened.warnings:
+        say(f"warning: {warning}")
+    scenario = Scenario(opened, *span(opened, start, end), seed, losses, ideal, day_ahead)
+    tally = Tally()
+    steps = tally.count(loop.simulate(scenario))
+    if broker:
+        sent = run(publish_steps(Broker(broker, prefix), partitions, steps, speed))
+        say(f"{tally}\nPublished {sent:,} simulated messages.")
+        return
+    kept = list(steps) if write else steps
+    settlement = settle_steps(kept)
+    if write:
+        write_case(write, loop.merged(table for step in kept for table in step.tables))
+    say(str(tally))
+    finish(settlement, out, title="Statement (simulated)")

@@ -1,0 +1,74 @@
+"""Runs a command's coroutine: its logs, its signals, and Kafka's errors in plain words."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Coroutine
+from contextlib import closing
+from typing import Any, TypeVar
+
+from aiokafka.errors import KafkaError
+
+from basepoint.cli.app import CRASHED
+from basepoint.cli.logs import Secrets, kafka_complaint, start_logging
+from schemas.errors import BasepointError
+from streams.kafka.broker import BrokerError
+
+_Result = TypeVar("_Result")
+
+log = logging.getLogger(__name__)
+
+
+def run(work: Coroutine[Any, Any, _Result]) -> _Result:
+    # The failures of these two reach us as exceptions.
+    for library in ("faust", "mode"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    # Batches are tens of thousands of short-lived objects, which the collector would otherwise scan again and again.
+    gc.freeze()
+    gc.set_threshold(200_000)
+    with kafka_complaint() as complaint:
+        try:
+            return asyncio.run(work)
+        except (KafkaError, BrokerError) as error:
+            problem = str(error) if isinstance(error, BrokerError) else f"Kafka failed: {error!r}"
+            cause = f"\nthe Kafka client's last warning: {complaint.last}" if complaint.last else ""
+            raise BrokerError(Secrets(os.environ).hide(problem + cause)) from None
+
+
+async def together(*works: Coroutine[Any, Any, None]) -> None:
+    """The first error stops the others, and is raised as it is, not in a group."""
+    tasks = [asyncio.create_task(work) for work in works]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+
+def serve(work: Coroutine[Any, Any, None]) -> None:
+    """For a command that runs until it is interrupted or terminated: either cancels `work`, and is a clean exit."""
+    from prometheus_client import disable_created_metrics
+
+    async def until_stopped() -> None:
+        task = asyncio.create_task(work)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(stop, task.cancel)
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()
+
+    with closing(work):
+        start_logging()
+        # Prometheus would store each counter's creation time as one more series.
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        try:
+            run(until_stopped())
+        except BasepointError:
+            raise
+        except Exception:
+            log.critical("Stopping on an unexpected error", exc_info=True)
+            sys.exit(CRASHED)

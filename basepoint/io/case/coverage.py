@@ -1,0 +1,93 @@
+"""How much of each kind of input a case has, for each resource."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from processors.settlement.determinants.signals import JITTER_MS
+from schemas import tables
+from schemas.market_time import FOREVER, INTERVAL, hour_of, iso
+from schemas.tables import Table, TableSchema
+
+PRICES = {
+    tables.REAL_TIME_PRICES: "Real-time LBMPs",
+    tables.DAY_AHEAD_PRICES: "Day-ahead LBMPs",
+    tables.REAL_TIME_ANCILLARY: "Real-time ancillary prices",
+    tables.DAY_AHEAD_ANCILLARY: "Day-ahead ancillary prices",
+}
+_SERVICES = ("regulation_", "reserve_")
+_STANDING = (tables.RESOURCES, tables.BIDS, tables.PARAMETERS, tables.EVENTS)
+
+
+@dataclass
+class Coverage:
+    resources: dict[str, str] = field(default_factory=dict)
+    """The latest price node of each."""
+    rows: defaultdict[TableSchema, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    covered_ms: defaultdict[TableSchema, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """Of samples by resource, and of prices by zone, or by node and by PTID."""
+    spans: dict[TableSchema, tuple[int, int]] = field(default_factory=dict)
+    """From the first instant that a table's rows are about to the last."""
+    regulates: bool = False
+    """Some resource is scheduled for regulation or reserves."""
+
+    def shortfalls(self) -> Iterator[str]:
+        """What `settle` would have to leave waiting or pass over."""
+        given = [schema for schema in self.spans if schema not in PRICES]
+        start, end = self.spans[tables.REAL_TIME_PRICES]
+        for schema in given:
+            first, last = self.spans[schema]
+            if first < hour_of(start) - INTERVAL or last >= end + JITTER_MS:
+                yield f"{schema.name} runs from {iso(first)} to {iso(last)}, beyond the real-time LBMPs"
+        needs = [tables.DAY_AHEAD_PRICES] * (tables.DAY_AHEAD in given)
+        for schema in needs + [tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY] * self.regulates:
+            if schema not in self.spans:
+                yield f"{PRICES[schema]} are missing; lines that need them will wait"
+        if idle := [name for name in self.resources if not any(self.rows[schema][name] for schema in given)]:
+            more = f" and {len(idle) - 10:,} more" if len(idle) > 10 else ""
+            yield f"nothing to settle for {', '.join(idle[:10])}{more}: no schedules, samples or meter values"
+
+
+def measure(hours: Iterable[tuple[int, list[Table]]]) -> Coverage:
+    """From a case's hours, whose rows are sorted by subject and time."""
+    coverage = Coverage()
+    held_until: defaultdict[TableSchema, dict[int, int]] = defaultdict(dict)
+    for _, batch in hours:
+        for table in batch:
+            schema = table.schema
+            _add(coverage.rows[schema], table, schema.key_column, None)
+            if schema is tables.RESOURCES:
+                coverage.resources.update(zip(table.texts("resource"), table.texts("price_node"), strict=True))
+            elif schema in PRICES:
+                for name in {schema.key_column, "ptid"}.intersection(table.columns):
+                    _add(coverage.covered_ms[schema], table, name, table["time"] - table["start"])
+            elif "hold_ms" in table.columns:
+                _add(coverage.covered_ms[schema], table, "resource", _newly_held(table, held_until[schema]))
+            elif "regulation_mw" in table.columns:
+                coverage.regulates |= any(table[name].any() for name in table.columns if name.startswith(_SERVICES))
+            if schema not in _STANDING:
+                first, last = coverage.spans.get(schema, (FOREVER, 0))
+                coverage.spans[schema] = min(first, int(table.needed_from.min())), max(last, int(table["time"].max()))
+    return coverage
+
+
+def _add(totals: Counter[str], table: Table, column: str, weights: tables.Array | None) -> None:
+    sums = np.bincount(table[column], weights)
+    totals.update({table.names[code]: int(sums[code]) for code in np.flatnonzero(sums).tolist()})
+
+
+def _newly_held(samples: Table, held_until: dict[int, int]) -> tables.Array:
+    """The time that each sample covers, as settlement holds it. A resource's first also corrects the hour before."""
+    resource, time = samples["resource"], samples["time"]
+    opens = np.append(True, resource[1:] != resource[:-1])
+    closes = np.append(opens[1:], True)
+    ends, following = time + samples["hold_ms"], np.where(closes, FOREVER, np.roll(time, -1))
+    ends = np.where(following < ends + JITTER_MS, following, ends)
+    held: tables.Array = ends - time
+    present = resource[opens].tolist()
+    hole = time[opens] - np.array([held_until.get(code, 0) for code in present])
+    held[opens] += np.where(hole < JITTER_MS, hole, 0)
+    held_until.update(zip(present, ends[closes].tolist(), strict=True))
+    return held

@@ -1,0 +1,178 @@
+"""A case folder, read and checked as a whole, then served hour by hour."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import reduce
+from pathlib import Path
+from typing import Self
+
+from basepoint.io.case.contents import Contents, list_contents
+from basepoint.io.case.edges import SAMPLES, mark_edges
+from basepoint.io.case.file_schemas import FILE_SCHEMAS, KnownNames, checked_name, one_of
+from basepoint.io.case.participant import curves, read_records, read_resources
+from basepoint.io.case.run_input import RunInput, corrected
+from basepoint.io.case.sample_durations import SampleDurations
+from basepoint.io.case.samples import read_samples
+from basepoint.io.case.unit_check import UnitCheck
+from basepoint.io.nyiso.price_files import PriceFiles
+from basepoint.io.tabular.delimited import decode, wide_encoding
+from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.row_store import RowStore
+from basepoint.io.tabular.sources import Source
+from schemas import tables
+from schemas.errors import InputError
+from schemas.limits import MAX_CASE_DAYS, MAX_WORKBOOK_BYTES
+from schemas.market_time import DAY, iso
+from schemas.parameters import parse_overrides
+from schemas.tables import Table, TableSchema, by_hour
+
+_PRICES = (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
+_SCHEMAS = (*(form.schema for form in FILE_SCHEMAS.values()), *_PRICES)
+
+
+class Case(RunInput):
+    """A folder's input. Close it to free the temporary file in which a big case waits."""
+
+    def __init__(self, store: RowStore, holds: dict[TableSchema, SampleDurations], parameters: list[Table]) -> None:
+        absent = {
+            schema: schema.columns.keys() - {"time", "sent", schema.key_column, *given}
+            for schema, given in store.columns.items()
+        }
+        prices = {schema: {"start"} for schema in _PRICES}
+        super().__init__(lambda: mark_edges(self._stored()), absent | prices, store.report.warnings)
+        self._store, self._holds, self._parameters = store, holds, dict(by_hour(parameters))
+
+    def _stored(self) -> Iterator[tuple[int, list[Table]]]:
+        """A table's rows are sorted by subject code and time."""
+        store = self._store
+        for hour in sorted(set(self._parameters).union(*store.hours.values())):
+            batch = list(self._parameters.get(hour, []))
+            for schema in (schema for schema in _SCHEMAS if hour in store.hours[schema]):
+                rows = store.spool.get((schema, hour), without="row")
+                rows = self._holds[schema].apply(rows) if schema in self._holds else rows
+                if len(rows["time"]):
+                    batch.append(Table.coded(schema, store.names, **rows))
+            if batch:
+                yield hour, batch
+
+    def close(self) -> None:
+        self._store.spool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read_case(folder: Path, report: ProblemReport | None = None, known: KnownNames | None = None) -> Case:
+    """Raises InputError with every problem that the folder has. `report` keeps the warnings even then.
+
+    Where earlier input has `known` resources, this may be any part of a case, or a single file.
+    """
+    known = known or KnownNames()
+    if not folder.is_dir() and not (known.resources and folder.is_file()):
+        raise InputError(f"{folder} is not a folder; a case is a folder with resources.csv and NYISO's prices")
+    store = RowStore(report or ProblemReport())
+    try:
+        contents = list_contents(folder, store.report)
+        parameters = _read_parameters(contents.parameters, store.report)
+        _read_sheets(folder, contents, store, known)
+        return Case(store, _sort(store), parameters)
+    except BaseException:
+        store.spool.close()
+        raise
+
+
+@contextmanager
+def read_run(paths: Sequence[Path], known: KnownNames | None = None) -> Iterator[RunInput]:
+    """The first of the folders or files, with each of the others laid over it in turn."""
+    known, inputs = known or KnownNames(), list[RunInput]()
+    with ExitStack() as cases:
+        for path in paths:
+            if inputs:
+                known.learn(inputs[-1].survey.reference[tables.RESOURCES])
+            inputs.append(cases.enter_context(read_case(path, known=known)))
+        yield reduce(corrected, inputs)
+
+
+def read_prices(folder: Path) -> Case:
+    """Only the prices of a folder, which need hold nothing else."""
+    store = RowStore(ProblemReport())
+    try:
+        PriceFiles(list_contents(folder, store.report).prices, store)
+        return Case(store, _sort(store), [])
+    except BaseException:
+        store.spool.close()
+        raise
+
+
+def _read_parameters(sources: list[Source], report: ProblemReport) -> list[Table]:
+    if len(sources) > 1:
+        report.refuse(f"{sources[1].name}: a case has one file of parameters, and {sources[0].name} is another")
+    for source in sources[:1]:
+        with report.gathering():
+            content = source.read(MAX_WORKBOOK_BYTES)
+            try:
+                text = content.decode(encoding) if (encoding := wide_encoding(content)) else decode(content)
+                return [parse_overrides("\n".join(text.lstrip("\ufeff").splitlines()))]
+            except (ValueError, tomllib.TOMLDecodeError, RecursionError) as error:
+                report.refuse(f"{source.name}: {error}")
+    return []
+
+
+def _read_sheets(folder: Path, contents: Contents, store: RowStore, known: KnownNames) -> None:
+    report, prices = store.report, PriceFiles(contents.prices, store, known.nodes)
+    # Where prices or resources could not be read, the names that refer to them are not called unknown as well.
+    find_node = prices.node_finder() or checked_name
+    if not known.resources and not store.hours[tables.REAL_TIME_PRICES] and not (contents.prices and report.failed):
+        report.refuse(f"{folder} has no real-time LBMPs: add NYISO's *realtime_zone.csv, or run basepoint prices")
+    named = read_resources(contents.sheets["resources"], store, find_node, prices.days, known) | known.resources
+    if not contents.sheets["resources"] and not known.resources:
+        report.refuse(f"{folder} has no resources.csv")
+    elif not (contents.prices or contents.parameters or any(contents.sheets.values())):
+        report.refuse(f"{folder} has no file of a case")
+    elif not named and not report.failed:
+        report.refuse(f"{contents.sheets['resources'][0].name}: lists no resource")
+    find = one_of("resource", sorted(named)) if named else checked_name
+    for name, form in FILE_SCHEMAS.items():
+        read = read_samples if form.schema in SAMPLES else read_records
+        for sheet in contents.sheets[name] if form.schema is not tables.RESOURCES else ():
+            with report.gathering():
+                read(sheet, form, store, find, prices.days)
+
+
+def _sort(store: RowStore) -> dict[TableSchema, SampleDurations]:
+    _check_span(store)
+    holds = {schema: SampleDurations(len(store.names)) for schema in SAMPLES}
+    magnitudes = UnitCheck(store)
+    for schema in _SCHEMAS:
+        for hour, rows in store.distinct(schema, "to_mw" if schema is tables.BIDS else None):
+            magnitudes.look(schema, rows)
+            if schema in holds:
+                holds[schema].learn(rows)
+            elif schema is tables.BIDS:
+                store.spool.discard((schema, hour))
+                store.spool.add((schema, hour), curves(rows, store))
+    store.report.raise_problems()
+    for learnt in holds.values():
+        learnt.conclude()
+    return holds
+
+
+def _check_span(store: RowStore) -> None:
+    dated = [
+        (hour, schema)
+        for schema in _SCHEMAS
+        if schema not in (tables.RESOURCES, tables.BIDS)
+        for hour in store.hours[schema]
+    ]
+    ends = [pick(dated, key=lambda entry: entry[0]) for pick in (min, max) if dated]
+    if ends and ends[1][0] - ends[0][0] > MAX_CASE_DAYS * DAY:
+        first, last = (
+            "{}, row {} ({})".format(*store.where(store.spool.get((schema, hour))["row"][0]), iso(hour)[:10])
+            for hour, schema in ends
+        )
+        store.report.refuse(f"the case spans more than the limit of {MAX_CASE_DAYS:,} days: from {first} to {last}")
+        store.report.raise_problems()

@@ -1,0 +1,26 @@
+"""Counts the values that a file should have and has not, to warn of them once."""
+
+import numpy as np
+
+from basepoint.io.tabular.reader import TableReader
+from schemas.tables import Array
+
+
+class Gaps:
+    def __init__(self) -> None:
+        self._count = self._first_row = 0
+
+    def count(self, rows: Array, values: Array) -> None:
+        if (missing := np.isnan(values)).any():
+            self._count += int(missing.sum())
+            self._first_row = self._first_row or int(rows[missing].min())
+
+    def tell(self, reader: TableReader) -> None:
+        if self._count:
+            words = "".join(f" or {word[:30]!r}" for word in list(reader.words)[:4])
+            quality = " or of bad quality" * ("quality" in reader.places)
+            count = f"the first of {self._count:,} gaps" if self._count > 1 else "a gap"
+            reader.report.warn(
+                f"{reader.sheet.name}, row {self._first_row}: {count}, where the value is empty{words}{quality}; "
+                "a gap is missing data, not 0"
+            )

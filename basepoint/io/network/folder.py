@@ -1,0 +1,180 @@
+"""A dispatch folder, read and checked as a whole."""
+
+import json
+import re
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from basepoint.io.network.file_schemas import FILE_SCHEMAS, DispatchFileSchema
+from basepoint.io.network.matpower import read_text
+from basepoint.io.tabular.columns import spellings
+from basepoint.io.tabular.formats import open_sheets
+from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.sheet import Sheet, fold
+from basepoint.io.tabular.sources import Source, find_sources
+from processors.dispatch.market import Market
+from processors.dispatch.results import load_resource
+from processors.optimization.network import Network
+from schemas.dispatch import Behaviour, Unit
+from schemas.errors import InputError
+from schemas.fields import unknown
+from schemas.market import BidMode, Kind, Trait
+from schemas.market_time import ALWAYS, FOREVER, iso
+from schemas.messages import Bid, DayAhead, ParameterValue, Samples, describe
+from schemas.parameters import parse_overrides
+
+_NETWORK = ("buses", "branches", "interfaces", "contingencies", "dc_lines")
+_BY_UNIT = ("offers", "schedules", "trips", "telemetry", "levels", "behaviours")
+_AS_THEY_ARE = ("units", "schedules", "load", "requirements", "scarcity", "actions", "trips", "levels")
+_NAMES = {fold(name): name for name in FILE_SCHEMAS} | {"loads": "load", "behaviors": "behaviours"}
+
+
+class _Row(NamedTuple):
+    file: str
+    number: int
+    message: Any
+
+
+@dataclass(frozen=True)
+class DispatchFolder:
+    market: Market
+    behaviours: Sequence[Behaviour] = ()
+    day_ahead: Sequence[DayAhead] = ()
+    warnings: Sequence[str] = ()
+
+
+def read_parameters(path: Path) -> list[ParameterValue]:
+    try:
+        table = parse_overrides("\n".join(read_text(path).splitlines()))
+    except (ValueError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+    rows = zip(table.texts("name"), table["time"].tolist(), table.texts("value"), strict=True)
+    return [
+        ParameterValue.model_construct(name=name, valid_from=time or None, value=json.loads(value))
+        for name, time, value in rows
+    ]
+
+
+def _sheets(source: Source, report: ProblemReport) -> Iterator[tuple[DispatchFileSchema, Sheet]]:
+    stem = fold(source.name.rpartition("/")[2].partition(".")[0])
+    if name := "load" if re.fullmatch(r"\d{8}pal", stem) else _NAMES.get(stem):
+        if not (sheets := open_sheets(source, spellings(FILE_SCHEMAS[name].fields))):
+            report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
+        yield from ((FILE_SCHEMAS[name], sheet) for sheet in sheets)
+    elif near := get_close_matches(stem, _NAMES, 1, 0.8):
+        report.refuse(f"{source.name}: the nearest known file is {_NAMES[near[0]]}.csv; rename it, or move it out")
+    else:
+        report.warn(f"{source.name} was not read: it is not named as a file of a dispatch folder")
+
+
+def _read_rows(sources: list[Source], report: ProblemReport) -> dict[str, list[_Row]]:
+    found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FILE_SCHEMAS}
+    for source in sources:
+        with report.gathering():
+            for form, sheet in _sheets(source, report):
+                for number, cells in form.rows(sheet, report):
+                    if form.name == "load" and "mw" not in cells:
+                        report.warn(f"{sheet.name}: some rows have no load, and are bridged by the rows around them")
+                        continue
+                    try:
+                        row = _Row(sheet.name, number, form.model.model_validate(cells))
+                    except ValidationError as error:
+                        report.refuse_row(sheet.name, "their values", number, describe(error))
+                        continue
+                    first = found[form.name].setdefault(tuple(getattr(row.message, n) for n in form.identity), row)
+                    if first.message != row.message:
+                        same = " and ".join(form.identity)
+                        cause = f"disagrees with {first.file}, row {first.number}, of the same {same}"
+                        report.refuse_row(sheet.name, "repeats", number, cause)
+                if form.name == "load" and not found["load"] and not report.failed:
+                    report.refuse(f"{sheet.name}: has no load; remove it to use the load_mw of buses.csv")
+    return {name: list(rows.values()) for name, rows in found.items()}
+
+
+def _offers(steps: list[_Row], report: ProblemReport) -> Iterator[_Row]:
+    curves: dict[tuple[str, int], list[_Row]] = defaultdict(list)
+    for step in steps:
+        curves[step.message.resource, step.message.hour_start].append(step)
+    for first, *rest in curves.values():
+        fields = first.message.model_dump(include={"resource", "hour_start"})
+        curve = [step.message.model_dump(exclude=set(fields)) for step in (first, *rest)]
+        try:
+            yield first._replace(message=Bid.model_validate(fields | {"steps": curve}))
+        except ValidationError as error:
+            report.refuse_row(first.file, "offers", first.number, f"{fields['resource']}: {describe(error):.200}")
+
+
+def _check_units(rows: dict[str, list[_Row]], loads: list[str], report: ProblemReport) -> None:
+    units = {row.message.resource for row in rows["units"]}
+    for name in (*_BY_UNIT, "day_ahead"):
+        known = units.union(loads) if name in ("day_ahead", "telemetry") else units
+        for file, number, message in rows[name]:
+            if message.resource not in known:
+                report.refuse_row(file, "resource", number, unknown("unit", message.resource, known))
+    offers = sorted((row.message for row in rows["offers"]), key=lambda offer: -offer.hour_start)
+    first_offers = {offer.resource: offer.hour_start for offer in offers}
+    begins = min((row.message.time for row in rows["load"]), default=FOREVER)
+    scheduled = {row.message.resource for row in rows["schedules"] if row.message.mw is not None}
+    for file, number, unit in rows["units"]:
+        if lacking := _lacks(unit, unit.resource in first_offers, unit.resource in scheduled):
+            report.refuse_row(file, "what a unit lacks", number, f"{unit.resource} needs {lacking}")
+        elif _lacks(unit, False, True) and first_offers[unit.resource] > max(begins, unit.valid_from or ALWAYS):
+            since = iso(first_offers[unit.resource])
+            report.warn(f"{file}, row {number}: {unit.resource} has no offer before {since}, and is out until then")
+        if unit.resource in loads:
+            report.refuse_row(file, "resource", number, f"{unit.resource} is the name of a load; rename the unit")
+
+
+def _lacks(unit: Unit, offered: bool, scheduled: bool) -> str:
+    if unit.kind is Kind.LESR:
+        return ""
+    if Trait.WIND in unit.traits or Trait.SOLAR in unit.traits:
+        return "" if scheduled else "a forecast: mw in schedules.csv"
+    if unit.bid_mode is BidMode.FIXED or unit.kind is Kind.EXPORT:
+        return "" if scheduled else "a schedule, as it is fixed: mw in schedules.csv"
+    return "" if offered else "an offer in offers.csv, or the bid_mode fixed"
+
+
+def read_folder(folder: Path, *, network_only: bool = False) -> DispatchFolder:
+    """Raises InputError with the problems that the folder has. With `network_only`, it need not hold any units."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; a dispatch folder has buses.csv, units.csv and offers.csv")
+    report = ProblemReport()
+    sources = [source for source in find_sources(folder, report) if source.path.parent == folder]
+    parameters = [source for source in sources if re.fullmatch(r"param\w*\.toml", source.name, re.IGNORECASE)]
+    rows = _read_rows([source for source in sources if source not in parameters], report)
+    report.raise_problems()
+    for name in ("buses",) if network_only else ("buses", "units"):
+        if not rows[name]:
+            raise InputError(f"{folder} has no {name}.csv, or it has no rows")
+    try:
+        network = Network(*([row.message for row in rows[name]] for name in _NETWORK))
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+
+    given = [*(row for name in _AS_THEY_ARE for row in rows[name]), *_offers(rows["offers"], report)]
+    units = {row.message.resource for row in rows["units"]}
+    readings = (row for row in rows["telemetry"] if row.message.resource in units)
+    given += [row._replace(message=Samples.model_validate(row.message.model_dump())) for row in readings]
+    market = Market(network)
+    for file, number, message in given:
+        try:
+            market.add(message)
+        except InputError as error:
+            report.refuse_row(file, "the network", number, str(error))
+    for source in parameters:
+        with report.gathering():
+            for parameter in read_parameters(source.path):
+                market.add(parameter)
+    if not network_only:
+        _check_units(rows, list(map(load_resource, market.loads.nodes.names)), report)
+    report.raise_problems()
+    behaviours, day_ahead = ([row.message for row in rows[name]] for name in ("behaviours", "day_ahead"))
+    return DispatchFolder(market, behaviours, day_ahead, report.warnings)

@@ -1,0 +1,117 @@
+"""A run's results as CSV files, and in a few lines for the screen."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from basepoint.io.lines_csv import spreadsheet_text, whole_or_nothing
+from basepoint.io.output_guard import guard_output
+from processors.dispatch import results
+from processors.dispatch.market import Market
+from processors.dispatch.run import Run
+from processors.optimization.network import ZONE_ORDER
+from schemas.errors import BasepointError
+from schemas.market_time import iso
+
+_Rows: TypeAlias = Callable[[Market, Run, int], Iterator[Sequence[Any]]]
+_LOCATIONS = {"west": "WEST", "east": "CAPITL", "southeast": "HUD VL", "nyc": "N.Y.C.", "long_island": "LONGIL"}
+"""15.4.4.1, each with a zone that stands for it."""
+_RESERVES = "reserve_spin,reserve_nonsync,reserve_30min"
+
+
+def _dollars(price: float) -> str:
+    return f"{round(price, 2) + 0.0:.2f}"
+
+
+def _mw(mw: float) -> str:
+    return f"{round(mw, 3) + 0.0:.3f}"
+
+
+def _lbmps(run: Run, point: int, nodes: Sequence[str]) -> Iterator[Sequence[Any]]:
+    names, prices = results.node_prices(run, point)
+    parts = dict(zip(names, zip(prices["lbmp"], prices["losses"], prices["congestion"], strict=True), strict=True))
+    for node in filter(parts.__contains__, nodes):
+        lbmp, losses, congestion = parts[node]
+        yield spreadsheet_text(node), *map(_dollars, (lbmp, lbmp - losses - congestion, losses, congestion))
+
+
+def _base_points(market: Market, run: Run, point: int) -> Iterator[Sequence[Any]]:
+    columns = results.schedule_columns(run, point).values()
+    for unit in np.flatnonzero(run.case.fleet.registered[point]):
+        names = market.resources[unit], market.network.buses[run.case.fleet.bus[point, unit]]
+        yield *map(spreadsheet_text, names), *(_mw(column[unit]) for column in columns)
+
+
+def _constraints(market: Market, run: Run, point: int) -> Iterator[Sequence[Any]]:
+    for name, contingency, flow_mw, limit_mw, price in run.binding[point]:
+        yield spreadsheet_text(name), spreadsheet_text(contingency), _mw(flow_mw), _mw(limit_mw), _dollars(price)
+
+
+def _ancillary(market: Market, run: Run, point: int) -> Iterator[Sequence[Any]]:
+    for zone, *prices in zip(ZONE_ORDER, *results.ancillary_prices(run, point).values(), strict=True):
+        yield zone, *map(_dollars, prices)
+
+
+def _reserves(market: Market, run: Run, point: int) -> Iterator[Sequence[Any]]:
+    for location, zone in _LOCATIONS.items():
+        yield location, *map(_dollars, run.prices.reserves[point, ZONE_ORDER.index(zone)])
+
+
+_ENERGY_FILES: dict[str, tuple[str, _Rows]] = {
+    "lbmp.csv": (
+        "bus,lbmp,energy,losses,congestion",
+        lambda market, run, point: _lbmps(run, point, market.network.buses),
+    ),
+    "base_points.csv": (
+        "resource,bus,base_point_mw,regulation_mw,reserve_spin_mw,reserve_nonsync_mw,reserve_30min_mw",
+        _base_points,
+    ),
+    "constraints.csv": ("constraint,contingency,flow_mw,limit_mw,shadow_price", _constraints),
+}
+_ZONAL_FILES: dict[str, tuple[str, _Rows]] = {
+    "zonal_lbmp.csv": ("zone,lbmp,energy,losses,congestion", lambda _, run, point: _lbmps(run, point, ZONE_ORDER)),
+    "ancillary_prices.csv": (f"zone,{_RESERVES},regulation_capacity,regulation_movement", _ancillary),
+    "reserve_prices.csv": (f"location,{_RESERVES}", _reserves),
+}
+
+
+def write_run(folder: Path, market: Market, run: Run, *, timed: bool, reads: Sequence[Path | None] = ()) -> list[str]:
+    """Returns the files' names. A timed run has zones too, and each row ends with its time point."""
+    files = _ENERGY_FILES | (_ZONAL_FILES if timed else {})
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BasepointError(f"cannot write in {folder}: {error.strerror}") from None
+    for name in files:
+        guard_output(folder / name, reads)
+    for name, (header, rows) in files.items():
+        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+        writer.writerow([*header.split(","), *(["interval_end", "binding"] if timed else [])])
+        for point, end in enumerate(run.case.points):
+            stamp = [iso(end), "false" if point else "true"] if timed else []
+            writer.writerows([*row, *stamp] for row in rows(market, run, point))
+        with whole_or_nothing(folder / name) as file:
+            file.write(text.getvalue().encode())
+    return list(files)
+
+
+def describe_run(run: Run) -> str:
+    """The binding point."""
+    lbmp, binding = run.prices.lbmp[0], run.binding[0]
+    lines = [
+        f"Load {run.case.load_mw[0].sum():,.1f} MW, supply {run.schedules.energy[0].sum():,.1f} MW",
+        f"LBMP {_dollars(lbmp.min())} to {_dollars(lbmp.max())} $/MWh",
+        f"Binding constraints: {len(binding)}",
+    ]
+    for name, contingency, flow_mw, limit_mw, price in sorted(binding, key=lambda row: -abs(row.shadow_price))[:5]:
+        after = f" after {contingency}" if contingency else ""
+        lines.append(
+            f"  {name}{after}: {round(flow_mw, 1) + 0.0:,.1f} MW, limit {limit_mw:,.1f} MW, {_dollars(price)} $/MWh"
+        )
+    if gap := round(float(run.shortage_mw[0]), 3):
+        lines.append(f"{'Shortage' if gap > 0 else 'Surplus'} of {abs(gap):,.3f} MW, which sets the price")
+    return "\n".join(lines)

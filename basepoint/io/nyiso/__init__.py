@@ -1,0 +1,1 @@
+"""Reads and downloads NYISO's price files."""

@@ -1,0 +1,1 @@
+"""Reads any table as people save it: CSV, workbooks and Parquet."""

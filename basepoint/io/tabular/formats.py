@@ -1,0 +1,72 @@
+"""Opens a file as sheets, telling its format by its first bytes: a workbook, Parquet or delimited text."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from basepoint.io.tabular.delimited import Delimited
+from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.sheet import Block, Content, Sheet, fold
+from basepoint.io.tabular.sources import Source
+from schemas.errors import InputError
+from schemas.limits import MAX_COLUMNS
+
+_BLOCK_CELLS = 1 << 20
+
+
+def open_sheets(source: Source, known: Iterable[str]) -> list[Sheet]:
+    """The file's sheets that are not empty. The header is the row near the top with most of the `known` names."""
+    folded = set(map(fold, known))
+    with source.open() as stream:
+        magic = stream.read(4)
+    sheets: list[Sheet]
+    if magic == b"PAR1":
+        sheets = [_Parquet(source)]
+    elif magic == b"PK\x03\x04":
+        from basepoint.io.tabular.workbook import worksheets
+
+        sheets = worksheets(source, folded)
+    elif magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{source.name}: is an old .xls workbook, or has a password; save it as a plain .xlsx")
+    else:
+        sheets = [Delimited(source, folded)]
+    if any(len(sheet.header) > MAX_COLUMNS for sheet in sheets):
+        raise InputError(f"{source.name}: has more than the limit of {MAX_COLUMNS:,} columns")
+    return [sheet for sheet in sheets if any(sheet.header)]
+
+
+class _Parquet(Sheet):
+    def __init__(self, source: Source) -> None:
+        self.name, self._source = source.name, source
+        with self._open() as file:
+            self.header = file.schema_arrow.names
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        import pyarrow.parquet
+
+        with self._source.open() as stream:
+            try:
+                yield pyarrow.parquet.ParquetFile(stream)
+            except pa.ArrowException as error:
+                raise ValueError(str(error)) from None
+
+    def blocks(self, wanted: Mapping[int, Content], report: ProblemReport) -> Iterator[Block]:
+        row, names = 1, [self.header[place] for place in wanted]
+        with self._open() as file:
+            for batch in file.iter_batches(_BLOCK_CELLS // len(names), columns=names):
+                batch.validate(full=True)
+                columns = {place: _plain(batch[self.header[place]], content) for place, content in wanted.items()}
+                yield Block(columns, np.arange(row, row + len(batch)))
+                row += len(batch)
+
+
+def _plain(cells: Any, content: Content) -> Any:
+    # Other types go by way of text: a 32-bit 274.612 is then 274.612, not 274.61199951171875.
+    kept = (
+        cells.type == pa.float64() if content == "number" else content == "time" and pa.types.is_timestamp(cells.type)
+    )
+    return cells if kept else cells.cast(pa.string()).fill_null("")

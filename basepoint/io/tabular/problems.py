@@ -1,0 +1,59 @@
+"""What is wrong with a user's files, gathered so that all of it can be said at once."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from schemas.errors import InputError
+from schemas.tables import Array
+
+_SHOWN_OF_A_KIND = 5
+_SHOWN = 100
+
+
+class ProblemReport:
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self._problems: list[str] = []
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    @property
+    def failed(self) -> bool:
+        return bool(self._problems)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def refuse(self, problem: str) -> None:
+        self._problems.append(problem)
+
+    def refuse_rows(self, file: str, kind: str, rows: Array, wrong: Array, cause: Callable[[int], str]) -> None:
+        """Refuses `rows[wrong]`. The first few of a kind are spelt out by `cause`, from their position in `rows`."""
+        places = np.flatnonzero(wrong)
+        room = max(_SHOWN_OF_A_KIND - self._counts[file, kind], 0)
+        self._problems += [f"{file}, row {rows[place]}: {cause(place)}" for place in places[:room].tolist()]
+        self._counts[file, kind] += len(places)
+
+    def refuse_row(self, file: str, kind: str, row: int, cause: str) -> None:
+        self.refuse_rows(file, kind, np.array([row]), np.array([True]), lambda _: cause)
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Notes an InputError and goes on."""
+        try:
+            yield
+        except InputError as error:
+            self._problems += error.problems
+
+    def raise_problems(self) -> None:
+        problems = list(dict.fromkeys(self._problems))
+        for (file, kind), count in self._counts.items():
+            if count > _SHOWN_OF_A_KIND:
+                problems.append(f"{file}: {count - _SHOWN_OF_A_KIND:,} more rows have a problem with {kind}")
+        if len(problems) > _SHOWN:
+            problems[_SHOWN:] = [f"and {len(problems) - _SHOWN:,} more problems"]
+        if problems:
+            raise InputError(*problems)

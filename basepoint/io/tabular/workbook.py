@@ -1,0 +1,82 @@
+"""Excel workbooks as sheets of text."""
+
+import io
+import re
+from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime, timedelta
+from zipfile import ZipFile
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.sheet import HEADER_WITHIN, Block, Content, Sheet, likeness_to_header
+from basepoint.io.tabular.sources import Source
+from schemas.limits import MAX_WORKBOOK_BYTES, MAX_WORKSHEET_CELLS
+
+_ERROR = re.compile(rb"""(<(?:\w+:)?c\b[^<>]* t=["'])e(?=["'])""")
+_UNCALCULATED = re.compile(rb'<c (r="\w+"(?: s="\d+")?)(?: t="n")?><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_FILLED = re.compile(rb"""<(?:\w+:)?c\b[^<>]*? r=["']([A-Z]{1,9})(\d{1,12})["'][^<>/]*>""")
+
+
+class _Worksheet(Sheet):
+    def __init__(self, name: str, rows: list[list[str]], first_row: int, known: Collection[str]) -> None:
+        above = max(range(min(len(rows), HEADER_WITHIN)), key=lambda row: likeness_to_header(rows[row], known))
+        self.name, self.header, self.header_row = name, [cell.strip() for cell in rows[above]], first_row + above
+        self._rows = rows[above + 1 :]
+
+    def blocks(self, wanted: Mapping[int, Content], report: ProblemReport) -> Iterator[Block]:
+        yield self.block_of(self._rows, self.header_row + 1, wanted)
+
+
+def worksheets(source: Source, known: Collection[str]) -> list[Sheet]:
+    with source.reading():
+        archive = ZipFile(io.BytesIO(source.read(MAX_WORKBOOK_BYTES)))
+        source.check_unzipped(sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
+        try:
+            book = CalamineWorkbook.from_filelike(_with_errors_as_text(archive))
+            pages = [book.get_sheet_by_name(title) for title in book.sheet_names]
+            filled = [(page.name, page.start[0], page.to_python()) for page in pages if page.start]
+        except BaseException as error:
+            # A panic in the library's Rust code is no Exception, and its class cannot be imported.
+            if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+                raise ValueError(f"not a whole workbook ({error})") from None
+            raise
+    return [
+        _Worksheet(f"{source.name}/{title}", [list(map(_text, row)) for row in rows], above + 1, known)
+        for title, above, rows in filled
+        if rows
+    ]
+
+
+def _with_errors_as_text(archive: ZipFile) -> io.BytesIO:
+    """calamine gives #N/A, and a formula that was never calculated, as an empty cell, which would count as 0 MW."""
+    if "xl/workbook.xml" not in archive.namelist():
+        raise ValueError("not an .xlsx workbook; save it as one")
+    content = io.BytesIO()
+    with ZipFile(content, "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name)
+            if b"sheetData" in part:
+                _check_extent(part)
+                part = _UNCALCULATED.sub(rb'<c \1 t="str"><v>#UNCALCULATED</v></c>', _ERROR.sub(rb"\1str", part))
+            copy.writestr(name, part)
+    content.seek(0)
+    return content
+
+
+def _check_extent(sheet: bytes) -> None:
+    """calamine takes memory for the whole rectangle, so one stray cell far away would end the process."""
+    column, row = b"A", 1
+    for cell in _FILLED.finditer(sheet):
+        column, row = max(column, cell[1], key=lambda letters: (len(letters), letters)), max(row, int(cell[2]))
+    width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(column)))
+    if width * row > MAX_WORKSHEET_CELLS:
+        raise ValueError(f"a sheet reaches to {column.decode()}{row}, past the limit of {MAX_WORKSHEET_CELLS:,} cells")
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.15g}"  # all the digits that Excel itself keeps
+    if isinstance(cell, datetime) and cell.year < datetime.max.year:
+        return (cell + timedelta(microseconds=500)).isoformat(timespec="milliseconds")
+    return str(cell)

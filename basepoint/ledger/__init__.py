@@ -1,1 +1,0 @@
-"""The ledger: append-only postings in a database, and what fills and reads it."""

@@ -1,1 +1,0 @@
-"""Reading MATPOWER cases and dispatch folders, and writing dispatch's results."""

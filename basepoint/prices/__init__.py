@@ -1,1 +1,0 @@
-"""Fetching prices from NYISO."""

@@ -1,0 +1,153 @@
+"""Finds the lines of one resource at one moment, in a case folder or a ledger."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from basepoint.io.case.folder import read_case
+from basepoint.reports.query_options import charge_named
+from basepoint.reports.selection import LineFilter, WaitingInHour, open_in, waiting_among
+from processors.settlement.charges import RULES
+from processors.settlement.determinants import prices
+from processors.settlement.engine.span import Hours, settle_span
+from processors.settlement.formulas.rule import SettlementPeriod
+from processors.settlement.line_json import line_json
+from processors.settlement.lines import waiting_lines
+from processors.settlement.sorted_table import SortedTable
+from schemas import tables
+from schemas.errors import InputError
+from schemas.fields import unknown
+from schemas.lines import CHARGES, Charge, Line, Waiting, line_id
+from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of, instant_of, iso
+from schemas.tables import Table, concatenate
+
+
+@dataclass(frozen=True)
+class LineQuery:
+    resource: str
+    instant: int
+    charge: Charge | None = None
+    exact: bool = False
+    """Only a line that starts at the instant will do."""
+
+    @classmethod
+    def of_line(cls, identifier: str) -> Self:
+        try:
+            resource, charge, stamp = identifier.rsplit(":", 2)
+            start = instant_of(datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC))
+        except ValueError:
+            example = "STEAM_1:energy_imbalance:20240413T140000Z"
+            raise InputError(f"--line: {identifier[:300]!r} is not a line's id, such as {example}") from None
+        return cls(resource, start, charge_named(charge), exact=True)
+
+    def fits(self, line: Line) -> bool:
+        start, end = instant_of(line.start), instant_of(line.end)
+        in_time = start == self.instant if self.exact else start <= self.instant < end
+        return in_time and self.charge in (None, line.charge)
+
+
+@dataclass(frozen=True)
+class LineHistories:
+    histories: list[list[Line]]
+    """Each line's revisions, oldest first."""
+    waiting: Sequence[Waiting | WaitingInHour] | None = None
+    """None: the source does not know what waits."""
+    warnings: tuple[str, ...] = ()
+    from_ledger: bool = False
+    """A ledger may lack a line only because nobody has posted it."""
+
+
+def _in_order(histories: list[list[Line]]) -> list[list[Line]]:
+    return sorted(histories, key=lambda history: CHARGES.index(history[0].charge))
+
+
+def from_ledger(address: str, question: LineQuery) -> LineHistories:
+    from basepoint.billing.ledger.store import Ledger
+
+    start, end = eastern(hour_of(question.instant)), eastern(question.instant + 1)
+    with Ledger(address, create=False) as ledger:
+        lines = list(filter(question.fits, ledger.latest(resource=question.resource, start=start, end=end)))
+        hour = LineFilter(resource=question.resource, start=hour_of(question.instant), end=question.instant + 1)
+        items = open_in(ledger, hour)
+        open_anywhere = (item.resource for item in open_in(ledger, LineFilter(resource=question.resource)) or ())
+        if not lines and not any(open_anywhere) and not any(ledger.latest(resource=question.resource)):
+            raise InputError(f"{ledger.name} has no line of a resource named {question.resource[:200]!r}")
+        histories = _in_order([ledger.revisions(line.id) for line in lines])
+    if items is None:
+        return LineHistories(histories, from_ledger=True)
+    # The one line that was asked for is there, so it is not among those that wait.
+    return LineHistories(histories, [] if question.charge and lines else waiting_among(items), from_ledger=True)
+
+
+class _Excerpt:
+    """The input of one resource up to one hour. No amount depends on another resource, or on a later hour."""
+
+    def __init__(self, resource: str, hour: int) -> None:
+        self._resource, self._hour = resource, hour
+        self.registered: set[str] = set()
+        self.prices = [Table.empty(tables.REAL_TIME_PRICES)]
+        self.priced_from, self.priced_until = FOREVER, ALWAYS
+
+    def of(self, hours: Hours) -> Hours:
+        for start, batch in hours:
+            for table in batch:
+                self._note(start, table)
+            if start <= self._hour:
+                yield start, list(map(self._own_rows, batch))
+            elif self._resource in self.registered and len(self.prices) > 1:
+                return
+
+    def _note(self, start: int, table: Table) -> None:
+        if table.schema is tables.RESOURCES:
+            self.registered.update(table.texts("resource"))
+        elif table.schema is tables.REAL_TIME_PRICES:
+            self.priced_from = min(self.priced_from, int(table["start"].min()))
+            self.priced_until = max(self.priced_until, int(table["time"].max()))
+            if start <= self._hour < table["time"].max():
+                self.prices.append(table)
+
+    def _own_rows(self, table: Table) -> Table:
+        if table.schema.key_column != "resource":
+            return table
+        code = table.names.index(self._resource) if self._resource in table.names else -1
+        return table.take(np.asarray(table.subjects == code))
+
+    def interval_start(self, instant: int) -> int:
+        edges, _ = prices.intervals(SortedTable.newest(concatenate(self.prices)), self._hour)
+        return int(edges[edges.searchsorted(instant, "right") - 1])
+
+
+def from_case(folder: Path, question: LineQuery) -> LineHistories:
+    hour = hour_of(question.instant)
+    excerpt, lines, waiting = _Excerpt(question.resource, hour), list[Line](), list[Waiting]()
+    with read_case(folder) as case:
+        for progress in settle_span(excerpt.of(case.hours())):
+            waiting += waiting_lines(progress.waiting.take(hour_of(progress.waiting["time"]) == hour))
+            for issued in progress.lines:
+                if hour <= issued.table["time"][0] < hour + HOUR:
+                    lines += filter(question.fits, map(Line.model_validate_json, line_json(issued)))
+    if question.resource not in excerpt.registered:
+        raise InputError(f"{folder}: {unknown('resource', question.resource, excerpt.registered)}")
+
+    interval = excerpt.interval_start(question.instant)
+    starts = {charge: interval if rule.period is SettlementPeriod.INTERVAL else hour for charge, rule in RULES.items()}
+    waiting = [
+        line
+        for line in waiting
+        if instant_of(line.start) == starts[line.charge] and question.charge in (None, line.charge)
+    ]
+    if not lines and not waiting and not excerpt.priced_from <= question.instant < excerpt.priced_until:
+        span = f"{iso(excerpt.priced_from)} to {iso(excerpt.priced_until)}"
+        raise InputError(f"{folder} has nothing at {iso(question.instant)}; its real-time prices run from {span}")
+    return LineHistories(_in_order([[line] for line in lines]), waiting, tuple(case.warnings))
+
+
+def look_up(source: Path | str, question: LineQuery) -> LineHistories:
+    answer = from_case(source, question) if isinstance(source, Path) else from_ledger(source, question)
+    if question.exact and not answer.histories and not answer.waiting:
+        raise InputError(f"there is no line {line_id(question.resource, str(question.charge), question.instant)}")
+    return answer

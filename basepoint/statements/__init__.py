@@ -1,1 +1,0 @@
-"""Lines for people: totals as a statement, and single lines with their working."""

@@ -1,0 +1,110 @@
+"""The units as one run sees them, and what it remembers of the runs before."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from schemas.dispatch import Unit
+from schemas.limits import MAX_MW
+from schemas.market import BidMode, Kind, Trait
+from schemas.tables import Array
+
+INSTANT_RATE = float(MAX_MW)
+"""The response rate of a unit that states none."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Each array is by time point and unit. Injection is positive, for exports too."""
+
+    bus: Array
+    zone: Array
+    sign: Array
+    """-1 for an export, whose own MW count withdrawal as positive."""
+    uol_mw: Array
+    lol_mw: Array
+    emergency_uol_mw: Array
+    response_rate: Array
+    emergency_rate: Array
+    regulation_rate: Array
+    regulation_mw: Array
+    regulation_capacity_bid: Array
+    regulation_movement_bid: Array
+    reserves: Array
+    start_minutes: Array
+    start_up_cost: Array
+    min_mwh: Array
+    max_mwh: Array
+    initial_mwh: Array
+    efficiency: Array
+    stores: Array
+    lesr: Array
+    border: Array
+    fixed: Array
+    fixed_block: Array
+    intermittent: Array
+    registered: Array
+    online: Array
+    out: Array
+    schedule_mw: Array
+    """NaN where there is none."""
+    to_mw: Array
+    price: Array
+    """The offer, with steps in a third axis. Its last step reaches up without end, and is repeated to fill the axis."""
+
+
+def unit_columns(unit: Unit) -> dict[str, Any]:
+    """What a unit's own message says of its place in a Fleet."""
+    export, stores = unit.kind is Kind.EXPORT, unit.kind in (Kind.STORAGE, Kind.LESR)
+    rate = unit.response_rate or INSTANT_RATE
+    max_mwh = unit.max_mwh or 0.0
+    uol_mw = -unit.lol_mw if export else unit.uol_mw
+    intermittent = Trait.WIND in unit.traits or Trait.SOLAR in unit.traits
+    return {
+        "sign": -1.0 if export else 1.0,
+        "uol_mw": float(uol_mw),
+        "lol_mw": float(-unit.uol_mw if export else unit.lol_mw),
+        "emergency_uol_mw": float(uol_mw if export or unit.emergency_uol_mw is None else unit.emergency_uol_mw),
+        "response_rate": rate,
+        "emergency_rate": max(unit.emergency_rate or 0.0, rate),
+        "regulation_rate": unit.regulation_rate or 0.0,
+        "regulation_mw": float(unit.regulation_mw),
+        "regulation_capacity_bid": float(unit.regulation_capacity_bid),
+        "regulation_movement_bid": float(unit.regulation_movement_bid),
+        "reserves": unit.reserves and unit.kind in (Kind.GENERATOR, Kind.STORAGE) and not intermittent,
+        "start_minutes": np.inf if unit.start_minutes is None or stores else unit.start_minutes,
+        "start_up_cost": float(unit.start_up_cost),
+        "min_mwh": float(unit.min_mwh),
+        "max_mwh": max_mwh,
+        "initial_mwh": (unit.min_mwh + max_mwh) / 2 if unit.initial_mwh is None else unit.initial_mwh,
+        "efficiency": float(unit.efficiency),
+        "stores": stores,
+        "lesr": unit.kind is Kind.LESR,
+        "border": unit.kind in (Kind.IMPORT, Kind.EXPORT),
+        "fixed": export or (unit.bid_mode is BidMode.FIXED and unit.kind is not Kind.LESR),
+        "fixed_block": Trait.FIXED_BLOCK in unit.traits and not stores,
+        "intermittent": intermittent and not stores,
+    }
+
+
+def stored_mwh(output_mw: Array, hours: Array | float, efficiency: Array) -> Array:
+    """The change in the energy level. The whole round trip's loss is taken on charging."""
+    return np.asarray(-hours * np.minimum(output_mw, 0) * efficiency - hours * np.maximum(output_mw, 0))
+
+
+@dataclass(frozen=True)
+class FleetState:
+    """By unit. NaN is unknown: a unit with neither a meter reading nor a base point starts wherever suits the run."""
+
+    metered_mw: Array
+    meter_age_minutes: Array
+    """How long before the run posts the meter was read."""
+    level_mwh: Array
+    base_point_mw: Array
+    base_point_before_mw: Array
+    pricing_point_mw: Array
+
+    @classmethod
+    def unknown(cls, units: int) -> Self:
+        return cls(*(np.full(units, np.nan) for _ in fields(cls)))

@@ -1,0 +1,96 @@
+"""The load forecast, by zone or bus, and how it spreads over the buses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from processors.optimization.network import NO_ZONE, ZONE_ORDER, Network
+from schemas.dispatch import Load
+from schemas.errors import InputError
+from schemas.fields import unknown
+from schemas.market import ZONE_NAMES
+from schemas.tables import Array
+
+
+@dataclass(frozen=True)
+class LoadNodes:
+    """Each zone or bus with a forecast, then each other bus that has a load of its own."""
+
+    names: list[str]
+    participants: list[str]
+    zones: list[str]
+    shares: sparse.csr_array
+    """By bus and node."""
+    forecasts: list[tuple[Array, Array]]
+    constant_mw: Array
+
+    def at(self, instants: Array) -> Array:
+        """MW by instant and node. Before its first value and after its last, a forecast stays level."""
+        load = np.empty((len(instants), len(self.names)))
+        for node, forecast in enumerate(self.forecasts):
+            load[:, node] = np.interp(instants, *forecast)
+        load[:, len(self.forecasts) :] = self.constant_mw
+        return load
+
+    def by_bus(self, load_mw: Array) -> Array:
+        return np.asarray(self.shares @ load_mw.T).T
+
+
+class Loads:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.forecasts: dict[str, dict[int, Load]] = {}
+        self._nodes: LoadNodes | None = None
+
+    def add(self, load: Load) -> None:
+        node = load.node if load.node in self._network.bus_positions else ZONE_NAMES.get(load.node.upper(), load.node)
+        if node not in self.forecasts and not len(self._buses(node)):
+            if node in ZONE_ORDER:
+                raise InputError(f"zone {node} has load, but no bus is in it")
+            raise InputError(unknown("zone or bus", node, [*ZONE_ORDER, *self._network.buses]))
+        self.forecasts.setdefault(node, {})[load.time] = load
+        self._nodes = None
+
+    def forget(self, before: int) -> None:
+        for forecast in self.forecasts.values():
+            for time in sorted(time for time in forecast if time <= before)[:-1]:
+                del forecast[time]
+
+    def span(self) -> tuple[int, int] | None:
+        """The first and last instants that have a forecast."""
+        times = [time for forecast in self.forecasts.values() for time in forecast]
+        return (min(times), max(times)) if times else None
+
+    @property
+    def nodes(self) -> LoadNodes:
+        self._nodes = self._nodes or self._compile()
+        return self._nodes
+
+    def _buses(self, node: str) -> Array:
+        network = self._network
+        if node in ZONE_ORDER:
+            return np.flatnonzero(network.zone == ZONE_ORDER.index(node))
+        return np.array([network.bus_positions[node]] if node in network.bus_positions else [], int)
+
+    def _compile(self) -> LoadNodes:
+        network, names = self._network, sorted(self.forecasts)
+        members = [self._buses(node) for node in names]
+        weights = [np.maximum(network.load_mw[buses], 0) for buses in members]
+        shares = [
+            weight / weight.sum() if weight.sum() else np.full(len(weight), 1 / len(weight)) for weight in weights
+        ]
+        rest = np.setdiff1d(np.flatnonzero(network.load_mw), np.concatenate([[], *members]))
+        members += list(rest[:, None])
+        series = [[self.forecasts[node][time] for time in sorted(self.forecasts[node])] for node in names]
+        entries = np.concatenate([*shares, np.ones(len(rest))]), np.concatenate([[], *members]).astype(int)
+        starts = np.cumsum([0, *map(len, members)])
+        zones = (network.zone[buses[0]] for buses in members)
+        return LoadNodes(
+            [*names, *(network.buses[bus] for bus in rest)],
+            [loads[-1].participant for loads in series] + [Load.model_fields["participant"].default] * len(rest),
+            ["" if zone == NO_ZONE else ZONE_ORDER[zone] for zone in zones],
+            sparse.csc_array((*entries, starts), shape=(len(network.buses), len(members))).tocsr(),
+            [(np.array([load.time for load in loads]), np.array([load.mw for load in loads])) for loads in series],
+            network.load_mw[rest],
+        )

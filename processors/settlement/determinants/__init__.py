@@ -1,0 +1,1 @@
+"""From samples, schedules and prices to the values of each interval."""

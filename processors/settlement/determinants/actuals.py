@@ -1,0 +1,60 @@
+"""Puts what happened on the grid: output and the AGC signal, with substitutes for gaps, and the revenue meter."""
+
+import numpy as np
+
+from processors.settlement.determinants.performance import measure
+from processors.settlement.determinants.prices import over_hour
+from processors.settlement.determinants.signals import Signal
+from processors.settlement.formulas import variables as v
+from processors.settlement.formulas.matrix import DeterminantMatrix, Missing
+from processors.settlement.formulas.money import exceeds
+from processors.settlement.sorted_table import SortedTable
+from schemas.market import Kind
+from schemas.tables import Array
+
+
+def put_signals(matrix: DeterminantMatrix, telemetry: Signal, agc: Signal, agc_before_mw: Array) -> None:
+    regulating, asked, actual = matrix["regulating"], agc.means(matrix.edges), telemetry.means(matrix.edges)
+    agc_mw = np.where(asked.present, asked.mw, matrix[v.base_point_mw])
+    schedule_mw = np.where(regulating, agc_mw, matrix[v.base_point_mw])
+    schedule_mw = np.where(matrix.kind(Kind.LOAD), matrix[v.day_ahead_mw], schedule_mw)
+    performance = measure(agc, telemetry, agc_before_mw, matrix.edges, regulating & asked.present, actual.present)
+
+    iso_movement = ~np.isnan(matrix[v.movement_mw])
+    assumed_rate = matrix[v.regulation_mw] / matrix.parameters["regulation_response_minutes"]
+    matrix.values |= {
+        "settled": matrix["settled"] | asked.present | actual.present,
+        "has_telemetry": actual.present,
+        "has_agc": asked.present,
+        v.agc_mw.name: agc_mw,
+        v.actual_mw.name: np.where(actual.present, actual.mw, schedule_mw),
+        v.movement_mw.name: np.where(iso_movement, matrix[v.movement_mw], performance.movement_mw),
+        v.control_error_mw.name: performance.control_error_mw,
+        v.regulation_rate.name: np.where(np.isnan(matrix[v.regulation_rate]), assumed_rate, matrix[v.regulation_rate]),
+    }
+    matrix.details[v.control_error_mw.name] = performance.missed_checks
+
+    no_agc = ~asked.complete * Missing.AGC.value
+    no_telemetry = ~actual.complete * Missing.TELEMETRY.value
+    matrix.missing |= {
+        v.agc_mw.name: no_agc,
+        v.actual_mw.name: no_telemetry,
+        v.movement_mw.name: no_agc * ~iso_movement,
+        v.control_error_mw.name: no_agc | no_telemetry,
+    }
+
+
+def apply_meter(matrix: DeterminantMatrix, meter: SortedTable) -> None:
+    """Makes an hour's output add up to its meter value, once all the hour's intervals exist."""
+    found = meter.at(matrix.resources[:, None], int(matrix.edges[0]))
+    matrix.values["settled"] = matrix["settled"] | found.ok
+    matrix.values["has_meter"] = found.ok
+    metered = found.ok & matrix["priced"].all()
+    actual_mw = matrix[v.actual_mw]
+    difference = found.get("mwh") - over_hour(matrix, actual_mw)
+    size = over_hour(matrix, np.abs(actual_mw))
+    by_size = exceeds(size, 0) & (matrix.parameters["meter_spread"] == "by_size")
+    share = np.divide(np.abs(actual_mw), size, out=np.ones(matrix.shape), where=by_size)
+    matrix.values[v.meter_adjustment_mw.name] = adjustment = np.where(metered, difference * share, np.nan)
+    matrix.values[v.actual_mw.name] = np.where(metered, actual_mw + adjustment, actual_mw)
+    matrix.missing[v.actual_mw.name] = matrix.missing[v.actual_mw.name] * ~(metered & matrix.kind(Kind.LOAD))

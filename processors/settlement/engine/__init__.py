@@ -1,0 +1,1 @@
+"""What input is held, what is due, and which lines changed."""

@@ -1,0 +1,52 @@
+"""One table of the book: rows that are only added to, and the newest of them on demand."""
+
+from processors.settlement.engine.packing import pack, unpack
+from processors.settlement.sorted_table import SortedTable
+from schemas.tables import Array, StringDictionary, Table, TableSchema, concatenate
+
+
+class StateTable:
+    def __init__(self, schema: TableSchema, names: StringDictionary) -> None:
+        self.schema = schema
+        self._names = names
+        self.saved: list[bytes] = []
+        """Everything added up to the last `save`, packed, oldest first."""
+        self.unsaved: list[Table] = []
+        self._rows: SortedTable | None = None
+        self._unmerged: list[Table] = []
+
+    def add(self, table: Table) -> None:
+        self.unsaved.append(table)
+        if self._rows is not None:
+            self._unmerged.append(table)
+
+    def rows(self) -> SortedTable:
+        if self._rows is None:
+            parts = [unpack(self.schema, packed, self._names) for packed in self.saved] + self.unsaved
+            self._rows = SortedTable.newest(concatenate(parts or [Table.empty(self.schema, self._names)]))
+        elif self._unmerged:
+            self._rows = SortedTable.newest(concatenate([self._rows.table, *self._unmerged]))
+            self._unmerged = []
+        return self._rows
+
+    def retain(self, kept: Array) -> None:
+        """Drops rows that are no longer needed. They stay in `saved` until it is saved whole."""
+        self._rows = self.rows().take(kept)
+
+    def evict(self) -> None:
+        """Frees the memory that `rows` can rebuild."""
+        self._rows, self._unmerged = None, []
+
+    def save(self) -> bytes:
+        """Packs what was added since the last time."""
+        self.saved.append(pack(concatenate(self.unsaved)))
+        self.unsaved = []
+        return self.saved[-1]
+
+    def save_whole(self) -> bytes:
+        """Packs all the rows, in place of everything saved before."""
+        was_cold = self._rows is None
+        self.saved, self.unsaved = [pack(self.rows().table)], []
+        if was_cold:
+            self.evict()
+        return self.saved[0]

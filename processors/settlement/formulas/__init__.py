@@ -1,0 +1,1 @@
+"""The formula tree, the values that it reads, and the shape of a rule."""

@@ -1,0 +1,170 @@
+"""Formulas that can be both computed and written out, so that a line's working is the code that made it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from processors.settlement.formulas.matrix import Cells
+from schemas.tables import Array
+
+Operand: TypeAlias = "Term | float"
+_SUM, _PRODUCT, _ATOM = 1, 2, 3
+
+
+class Term(ABC):
+    binding = _ATOM
+
+    @abstractmethod
+    def evaluate(self, cells: Cells) -> Array: ...
+
+    @property
+    def operands(self) -> tuple["Term", ...]:
+        return ()
+
+    def walk(self) -> Iterator["Term"]:
+        """This term and all that it is made of, each after its own operands."""
+        for operand in self.operands:
+            yield from operand.walk()
+        yield self
+
+    def __add__(self, other: Operand) -> "Term":
+        return Arithmetic("+", self, _term(other))
+
+    def __radd__(self, other: float) -> "Term":
+        return Arithmetic("+", Number(other), self)
+
+    def __sub__(self, other: Operand) -> "Term":
+        return Arithmetic("-", self, _term(other))
+
+    def __rsub__(self, other: float) -> "Term":
+        return Arithmetic("-", Number(other), self)
+
+    def __mul__(self, other: Operand) -> "Term":
+        return Arithmetic("*", self, _term(other))
+
+    def __truediv__(self, other: Operand) -> "Term":
+        return Arithmetic("/", self, _term(other))
+
+    def __neg__(self) -> "Term":
+        return Negative(self)
+
+
+def _term(operand: Operand) -> Term:
+    return operand if isinstance(operand, Term) else Number(operand)
+
+
+def _bracketed(term: Term, binding: int) -> str:
+    return f"({term})" if term.binding < binding else str(term)
+
+
+@dataclass(frozen=True)
+class Number(Term):
+    value: float
+
+    def evaluate(self, cells: Cells) -> Array:
+        return np.full(len(cells), float(self.value))
+
+    def __str__(self) -> str:
+        return f"{self.value:g}"
+
+
+@dataclass(frozen=True)
+class Determinant(Term):
+    """A value that the grid holds."""
+
+    name: str
+    about: str
+    awaited: str = ""
+    """What a line waits for when this value is not known."""
+
+    def evaluate(self, cells: Cells) -> Array:
+        return cells.read(self.name)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class NamedStep(Term):
+    """A named step of the working. Its value is one of the line's determinants."""
+
+    name: str
+    formula: Term
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return (self.formula,)
+
+    def evaluate(self, cells: Cells) -> Array:
+        if self.name not in cells.determinants:
+            cells.determinants[self.name] = self.formula.evaluate(cells)
+        return cells.determinants[self.name]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Negative(Term):
+    operand: Term
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return (self.operand,)
+
+    def evaluate(self, cells: Cells) -> Array:
+        return -self.operand.evaluate(cells)
+
+    def __str__(self) -> str:
+        return f"-{_bracketed(self.operand, _PRODUCT)}"
+
+
+_OPERATIONS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+
+
+class Arithmetic(Term):
+    def __init__(self, sign: str, left: Term, right: Term) -> None:
+        self.sign, self.left, self.right = sign, left, right
+        self.binding = _SUM if sign in "+-" else _PRODUCT
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return self.left, self.right
+
+    def evaluate(self, cells: Cells) -> Array:
+        return np.asarray(_OPERATIONS[self.sign](self.left.evaluate(cells), self.right.evaluate(cells)))
+
+    def __str__(self) -> str:
+        return f"{_bracketed(self.left, self.binding)} {self.sign} {_bracketed(self.right, self.binding + 1)}"
+
+
+class Call(Term):
+    """A function of terms. `function` gets the cells, then the terms' values."""
+
+    def __init__(self, name: str, function: Callable[..., Array], *arguments: Operand) -> None:
+        self.name, self.function, self.arguments = name, function, tuple(map(_term, arguments))
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return self.arguments
+
+    def evaluate(self, cells: Cells) -> Array:
+        return self.function(cells, *(argument.evaluate(cells) for argument in self.arguments))
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(map(str, self.arguments))})"
+
+
+def least(first: Operand, second: Operand) -> Term:
+    return Call("min", lambda _, a, b: np.minimum(a, b), first, second)
+
+
+def greatest(first: Operand, second: Operand) -> Term:
+    return Call("max", lambda _, a, b: np.maximum(a, b), first, second)
+
+
+def size(term: Term) -> Term:
+    return Call("abs", lambda _, a: np.abs(a), term)

@@ -1,0 +1,139 @@
+"""How to reach Kafka, and the topics that Basepoint keeps there."""
+
+import asyncio
+import os
+import re
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
+
+from schemas.errors import BasepointError
+from schemas.topics import INPUT_TOPICS
+from streams.kafka.security import client_options
+
+SETTLEMENTS, REJECTS, STATE = "settlements", "rejects", "state"
+DEFAULT_PARTITIONS = 4
+CONNECT_SECONDS = 10
+_CLOSE_SECONDS = 2
+BATCH_BYTES = 900_000
+"""Kafka's default limit on a batch of records is 1 MB."""
+
+_KEYED = (*(topic.name for topic in INPUT_TOPICS if topic.keyed), SETTLEMENTS, STATE)
+_SINGLE = (*(topic.name for topic in INPUT_TOPICS if not topic.keyed), REJECTS)
+# Nothing expires: resettlement reads input of any age. The broker's own stamps order corrections.
+_TOPIC_SETTINGS = {"retention.ms": "-1", "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
+
+
+class BrokerError(BasepointError):
+    """Kafka cannot be reached."""
+
+
+class TopicsError(BasepointError):
+    """The topics cannot be used as they are, and trying again will not help."""
+
+
+_closing: set[asyncio.Task[None]] = set()
+
+
+async def _close(client: Any) -> None:
+    """In a task of its own: with the broker gone, a producer waits for it, and a consumer raises CancelledError."""
+    try:
+        with suppress(KafkaError, OSError):
+            await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+    except asyncio.CancelledError:
+        await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
+
+
+@dataclass(frozen=True)
+class Broker:
+    address: str
+    """HOST:PORT, or several with commas between."""
+    prefix: str = "basepoint."
+
+    def __post_init__(self) -> None:
+        for server in self.address.split(","):
+            if not (match := re.fullmatch(r"[^\s/@]+:(\d{1,5})", server)) or int(match[1]) > 0xFFFF:
+                raise BrokerError("a broker's address is HOST:PORT, such as 127.0.0.1:9092")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{0,200}", self.prefix):
+            raise BrokerError(f"the prefix {self.prefix!r} may have only letters, digits, '.', '_' and '-'")
+
+    def topic(self, name: str) -> str:
+        return self.prefix + name
+
+    @property
+    def group(self) -> str:
+        """The workers' consumer group."""
+        return self.prefix + "workers"
+
+    @cached_property
+    def _options(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.address.split(","), "client_id": "basepoint"} | client_options(os.environ)
+
+    @asynccontextmanager
+    async def _connected(self, client: Any) -> AsyncIterator[Any]:
+        try:
+            try:
+                await asyncio.wait_for(client.start(), CONNECT_SECONDS)
+            except (KafkaError, OSError) as error:
+                cause = "no answer" if isinstance(error, TimeoutError) else type(error).__name__
+                advice = "Is it running, and are the TLS and SASL settings right?"
+                raise BrokerError(f"cannot connect to Kafka at {self.address} ({cause}). {advice}") from None
+            yield client
+        finally:
+            _closing.add(closing := asyncio.create_task(_close(client)))
+            closing.add_done_callback(_closing.discard)
+            await asyncio.wait([closing], timeout=_CLOSE_SECONDS)
+
+    def consumer(self, **options: Any) -> Any:
+        """An async context. It sees committed messages only, and commits no offsets by itself."""
+        defaults = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
+        return self._connected(AIOKafkaConsumer(**self._options | defaults | options))
+
+    def producer(self, **options: Any) -> Any:
+        """An async context."""
+        defaults = {"enable_idempotence": True, "max_batch_size": BATCH_BYTES, "retry_backoff_ms": 20}
+        return self._connected(AIOKafkaProducer(**self._options | defaults | options))
+
+    def admin(self) -> Any:
+        """An async context."""
+        return self._connected(AIOKafkaAdminClient(**self._options))
+
+    async def create_topics(
+        self, partitions: int = DEFAULT_PARTITIONS, *, market_wide: Iterable[str] = (), existing_only: bool = False
+    ) -> int:
+        """Creates the topics that do not exist yet. Returns how many partitions those keyed by resource have."""
+        async with self.admin() as admin:
+            found = await self._partition_counts(admin, _KEYED)
+            if existing_only and not found:
+                raise TopicsError(f"Kafka at {self.address} has no topics with the prefix {self.prefix!r}")
+            partitions = next(iter(found.values()), partitions)
+            wanted = dict.fromkeys(_KEYED, partitions) | dict.fromkeys((*_SINGLE, *market_wide), 1)
+            async with asyncio.timeout(3 * CONNECT_SECONDS):
+                while absent := wanted.keys() - (found := await self._partition_counts(admin, wanted)).keys():
+                    await self._create(admin, {name: wanted[name] for name in absent})
+                    await asyncio.sleep(0.1)
+        partitions = found[_KEYED[0]]
+        for name, count in found.items():
+            if count != (needed := partitions if name in _KEYED else 1):
+                raise TopicsError(f"the topic {self.topic(name)} has {count} partitions; it must have {needed}")
+        return partitions
+
+    async def _partition_counts(self, admin: Any, names: Iterable[str]) -> dict[str, int]:
+        # Asking for a topic by name would make a broker that creates topics on demand create it.
+        counts = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
+        return {name: counts[self.topic(name)] for name in names if counts.get(self.topic(name))}
+
+    async def _create(self, admin: Any, partitions: Mapping[str, int]) -> None:
+        copies = min(3, len((await admin.describe_cluster())["brokers"]))
+        topics = [
+            NewTopic(self.topic(name), n, copies, topic_configs=_TOPIC_SETTINGS) for name, n in partitions.items()
+        ]
+        for topic, code, *reason in (await admin.create_topics(topics)).topic_errors:
+            if for_code(code) not in (NoError, TopicAlreadyExistsError):
+                raise TopicsError(f"Kafka refused to create the topic {topic}: {for_code(code).__name__} {reason}")

@@ -1,0 +1,45 @@
+"""Reads a topic as it stands, from its start to its present end."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from typing import Any
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from streams.kafka.broker import Broker, BrokerError
+
+FETCH_BYTES = 4 << 20
+_STALL_SECONDS = 90
+
+
+async def end_offsets(broker: Broker, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+    """Counting transactions that are still open, so that a reader up to here waits to learn how they end."""
+    async with broker.consumer(isolation_level="read_uncommitted") as consumer:
+        return dict(await consumer.end_offsets(list(partitions)))
+
+
+async def read_until(consumer: Any, ends: Mapping[TopicPartition, int]) -> AsyncIterator[list[ConsumerRecord]]:
+    """From the consumer's positions. Each list has records of one partition, in order."""
+    now = asyncio.get_running_loop().time
+    positions: dict[TopicPartition, int] = {}
+    moved_at = now()
+    while True:
+        before, positions = positions, {partition: await consumer.position(partition) for partition in ends}
+        if not (unread := [partition for partition, end in ends.items() if positions[partition] < end]):
+            return
+        if positions != before:
+            moved_at = now()
+        elif now() - moved_at > _STALL_SECONDS:
+            raise BrokerError(f"Kafka gave nothing from {unread[0].topic} for {_STALL_SECONDS} s")
+        consumer.pause(*(ends.keys() - unread))
+        for records in (await consumer.getmany(*unread, timeout_ms=50)).values():
+            yield records
+
+
+async def read_topic(broker: Broker, name: str, partitions: Iterable[int]) -> AsyncIterator[list[ConsumerRecord]]:
+    """Every committed record of these partitions."""
+    ends = await end_offsets(broker, [TopicPartition(broker.topic(name), partition) for partition in partitions])
+    async with broker.consumer(max_partition_fetch_bytes=FETCH_BYTES, fetch_max_wait_ms=20) as consumer:
+        consumer.assign(list(ends))
+        async for records in read_until(consumer, ends):
+            yield records

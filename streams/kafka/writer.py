@@ -1,0 +1,119 @@
+"""Writes to Kafka: tables as input messages, and any records in whole batches."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import asynccontextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import orjson
+from aiokafka.partitioner import murmur2
+
+from schemas import tables
+from schemas.limits import MAX_SAMPLES_IN_MESSAGE
+from schemas.market_time import INTERVAL
+from schemas.tables import Batch, Table
+from schemas.topics import TOPIC_OF, samples_fields
+from streams.kafka.broker import DEFAULT_PARTITIONS, Broker, BrokerError
+
+Record: TypeAlias = tuple[bytes | None, bytes, list[tuple[str, bytes]]]
+"""Key, value and headers."""
+SEND_SECONDS = 60
+
+
+class OutgoingMessage(NamedTuple):
+    topic: str
+    """Without the prefix."""
+    key: bytes | None
+    """The resource; None on a topic with one partition."""
+    value: bytes
+
+
+@lru_cache(maxsize=1 << 17)
+def owner(key: bytes, partitions: int) -> int:
+    """The partition of a resource: the one that Java's producer chooses."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+def encode(table: Table, *, frames: bool = True) -> Iterator[OutgoingMessage]:
+    """A message for each row. With `frames`, one for each run of evenly spaced samples within five minutes."""
+    topic = TOPIC_OF[table.schema]
+    framed = frames and table.schema in (tables.TELEMETRY, tables.AGC)
+    for fields in _frames(table) if framed else topic.to_fields(table.take(np.argsort(table["time"], kind="stable"))):
+        yield OutgoingMessage(topic.name, fields["resource"].encode() if topic.keyed else None, orjson.dumps(fields))
+
+
+def encode_stages(batch: Batch, *, frames: bool = True) -> list[list[OutgoingMessage]]:
+    """Groups to send one after the other: real-time prices move the clock, so they follow all else."""
+    stages: defaultdict[int, list[OutgoingMessage]] = defaultdict(list)
+    for table in batch:
+        stages[{tables.REAL_TIME_PRICES: 1, tables.CLOCK: 2}.get(table.schema, 0)] += encode(table, frames=frames)
+    return [messages for _, messages in sorted(stages.items())]
+
+
+def _frames(table: Table) -> Iterator[dict[str, Any]]:
+    table = table.take(np.lexsort((table["time"], table.subjects)))
+    time, hold_ms = table["time"], table["hold_ms"]
+    begins = np.arange(len(table)) % MAX_SAMPLES_IN_MESSAGE == 0
+    begins[1:] |= (np.diff(time) != hold_ms[:-1]) | (np.diff(hold_ms) != 0)
+    begins[1:] |= (np.diff(table.subjects) != 0) | (np.diff(time // INTERVAL) != 0)
+    firsts, bounds, mw = table.take(begins), [*np.flatnonzero(begins).tolist(), len(table)], table["mw"].tolist()
+    heads = zip(firsts.texts("resource"), firsts["time"].tolist(), firsts["hold_ms"].tolist(), strict=True)
+    for frame, (resource, start, step_ms) in enumerate(heads):
+        yield samples_fields(resource, start, step_ms, mw[bounds[frame] : bounds[frame + 1]])
+
+
+async def send_records(producer: Any, topic: str, partition: int, records: Iterable[Record]) -> int:
+    """Returns the first one's offset once the broker has them all. Whole batches are far faster than `send`."""
+    deliveries = []
+    batch = producer.create_batch()
+    try:
+        for key, value, headers in records:
+            while batch.append(timestamp=None, key=key, value=value, headers=headers) is None:
+                deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+                batch = producer.create_batch()
+        batch.close()
+        deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+    except BaseException:
+        for delivery in deliveries:
+            delivery.cancel()
+        raise
+    return int((await asyncio.gather(*deliveries))[0].offset)
+
+
+class Publisher:
+    def __init__(self, broker: Broker, producer: Any, partitions: int) -> None:
+        self._broker, self._producer, self.partitions = broker, producer, partitions
+
+    async def send(self, messages: Iterable[OutgoingMessage]) -> None:
+        """Returns once the broker has them all. Messages with one topic and key keep their order."""
+        routed: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
+        for topic, key, value in messages:
+            routed[topic, owner(key, self.partitions) if key else 0].append((key, value, []))
+        sends = (
+            send_records(self._producer, self._broker.topic(topic), partition, records)
+            for (topic, partition), records in routed.items()
+        )
+        try:
+            await asyncio.wait_for(asyncio.gather(*sends), SEND_SECONDS)
+        except TimeoutError:
+            raise BrokerError(f"Kafka at {self._broker.address} took no messages for {SEND_SECONDS} s") from None
+
+    async def send_tables(self, batch: Batch, *, frames: bool = True) -> int:
+        """Returns the number of messages."""
+        stages = encode_stages(batch, frames=frames)
+        for messages in stages:
+            await self.send(messages)
+        return sum(map(len, stages))
+
+
+@asynccontextmanager
+async def publisher(
+    broker: Broker, partitions: int = DEFAULT_PARTITIONS, *, market_wide: Iterable[str] = ()
+) -> AsyncIterator[Publisher]:
+    """Creates the topics on first use, with the further one-partition topics named in `market_wide`."""
+    partitions = await broker.create_topics(partitions, market_wide=market_wide)
+    async with broker.producer() as producer:
+        yield Publisher(broker, producer, partitions)

@@ -1,0 +1,1 @@
+"""Sends a case to Kafka as a live market would."""

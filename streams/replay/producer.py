@@ -1,0 +1,56 @@
+"""Sends a case to Kafka at a multiple of real time, or flat out."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from processors.settlement.engine.span import Hours
+from schemas.market_time import INTERVAL, SECOND, hour_of
+from streams.kafka.writer import Publisher, encode_stages
+from streams.replay.live_order import moments
+from streams.replay.load_profile import LoadProfile, first_live_hour
+
+
+class Sent(NamedTuple):
+    market_time: int
+    due_at: float
+    """When these messages should have left, by the wall clock."""
+    messages: int
+
+
+@dataclass
+class ReplayProducer:
+    hours: Callable[[], Hours]
+    traffic: LoadProfile
+    speed: float = 0
+    """0: flat out."""
+    shift_to_now: bool = False
+    skip_ms: int = 0
+    """So much of the case goes at once, before the clock starts."""
+
+    def __post_init__(self) -> None:
+        self._origin = first_live_hour(self.hours())
+        if self.shift_to_now:
+            self.traffic = replace(self.traffic, shift_ms=hour_of(int(time.time() * SECOND)) - self._origin)
+
+    def input(self) -> Hours:
+        return self.traffic.input(self.hours())
+
+    async def play(self, out: Publisher) -> AsyncIterator[Sent]:
+        """What is due before the start goes at once. Shifted to now, that is the part of the hour that has passed."""
+        every_ms = SECOND if self.speed and not self.traffic.frames else INTERVAL
+        began = None
+        for due, batch in moments(self.input(), every_ms, self.traffic.delivered):
+            stages = encode_stages(batch, frames=self.traffic.frames)
+            due_at = time.time()
+            if began is None and due > self._origin + self.skip_ms + self.traffic.shift_ms:
+                began = due_at
+            if self.speed and began is not None:
+                origin = began * SECOND if self.shift_to_now else self._origin + self.skip_ms
+                due_at = began + max(due - origin, 0) / SECOND / self.speed
+                await asyncio.sleep(due_at - time.time())
+            for messages in stages:
+                await out.send(messages)
+            yield Sent(due, due_at, sum(map(len, stages)))

@@ -1,0 +1,54 @@
+"""The embedded mode: the worker's agents in this process, fed from memory, with no broker."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+
+from aiokafka import ConsumerRecord
+
+from processors.settlement.engine.settlement_engine import SettlementEngine
+from processors.settlement.lines import Lines
+from schemas.errors import InputError
+from schemas.market_time import FOREVER, SECOND
+from schemas.tables import Batch
+from schemas.topics import TOPICS, Topic
+from streams.kafka.writer import OutgoingMessage, encode
+from streams.settlement.app import SettlementApp
+from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.record_batch import RecordBatch
+
+
+class Embedded:
+    """One book behind a running app's agents."""
+
+    number = 0
+
+    def __init__(self, app: SettlementApp) -> None:
+        self._app = app
+        self.engine = SettlementEngine()
+        self.decoder = Decoder(0, 1)
+
+    def read_until(self, decoded: Decoded) -> int:
+        return FOREVER
+
+    async def commit(self, step: RecordBatch) -> None:
+        """Packs the book's new rows as a worker does, which keeps a long run's memory small."""
+        for _, state_table in self.engine.state_tables():
+            if state_table.unsaved:
+                state_table.save()
+
+    async def send(self, messages: Iterable[OutgoingMessage]) -> RecordBatch:
+        now = int(time.time() * SECOND)
+        records: defaultdict[Topic, list[ConsumerRecord]] = defaultdict(list)
+        for offset, (topic, key, value) in enumerate(messages):
+            records[TOPICS[topic]].append(ConsumerRecord(topic, 0, offset, now, 1, key, value, None, 0, 0, ()))
+        step = RecordBatch(self, records)
+        await self._app.process(step)
+        return step
+
+    async def send_tables(self, batch: Batch) -> list[Lines]:
+        """Sends rows as messages, and returns the lines that they issue."""
+        step = await self.send(message for table in batch for message in encode(table))
+        if step.decoded.rejects:
+            raise InputError(*(f"{reject.topic}: {reject.detail}" for reject in step.decoded.rejects))
+        return step.lines

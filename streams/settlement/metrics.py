@@ -1,0 +1,143 @@
+"""The settlement pipeline's Prometheus metrics. No label names a resource, so their number stays bounded.
+
+Every counter exists at 0 from the start: `rate` cannot see the rise that creates a series.
+"""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from itertools import product
+from typing import get_args
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from processors.settlement.lines import Lines, start_and_charge
+from schemas.lines import CHARGES, Charge, Reason
+from schemas.market_time import SECOND
+from schemas.topics import TOPIC_OF, TOPICS
+from streams.settlement.checkpoint import Checkpoint
+from streams.settlement.record_batch import RecordBatch
+
+_LATENCY_BUCKETS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+_FACTOR_BUCKETS = (0.0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
+
+
+class _LineTotals(Collector):
+    """Kept as arrays and in whole cents, so that counting a batch costs little and the dollars stay exact."""
+
+    def __init__(self) -> None:
+        self._lines = np.zeros((len(CHARGES), 2), np.int64)
+        self._cents = np.zeros((len(CHARGES), 2), np.int64)
+        self._factors, self._factor_sum = np.zeros(len(_FACTOR_BUCKETS), np.int64), 0.0
+
+    def add(self, issued: Sequence[Lines]) -> None:
+        charges = np.concatenate([start_and_charge(lines.table)[1] for lines in issued])
+        missing, cents, previous = (
+            np.concatenate([lines.table[column] for lines in issued])
+            for column in ("missing", "amount_cents", "previous_cents")
+        )
+        np.add.at(self._lines, (charges, (missing != 0).astype(np.intp)), 1)
+        np.add.at(self._cents, (charges, (cents < previous).astype(np.intp)), np.abs(cents - previous))
+        for lines in issued:
+            if lines.working and (factors := lines.working.determinants.get("performance_factor")) is not None:
+                # A line of zero is not issued: a factor of 0 has no movement line, and one of 1 no performance line.
+                charged = start_and_charge(lines.table)[1] == CHARGES.index(Charge.REGULATION_PERFORMANCE)
+                factors = factors[(charged == (factors < 1)) & (lines.table["missing"] == 0)]
+                np.add.at(self._factors, np.searchsorted(_FACTOR_BUCKETS, factors.round(9)), 1)
+                self._factor_sum += float(factors.sum())
+
+    def collect(self) -> Iterator[Metric]:
+        lines = CounterMetricFamily("basepoint_lines", "Revisions of lines issued", labels=("charge", "status"))
+        dollars = CounterMetricFamily(
+            "basepoint_settled_dollars", "Changes in amounts, paid or charged", labels=("charge", "direction")
+        )
+        for (row, charge), side in product(enumerate(CHARGES), (0, 1)):
+            lines.add_metric((charge, ("complete", "estimated")[side]), int(self._lines[row, side]))
+            dollars.add_metric((charge, ("paid", "charged")[side]), int(self._cents[row, side]) / 100)
+        counts = self._factors.cumsum().tolist()
+        buckets = [*zip(map(str, _FACTOR_BUCKETS), counts, strict=True), ("+Inf", counts[-1])]
+        about = "Of regulating intervals whose input is complete"
+        yield from (lines, dollars)
+        yield HistogramMetricFamily("basepoint_performance_factor", about, buckets, self._factor_sum)
+
+
+class SettlementMetrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        Info("basepoint_build", "The release that is running", registry=registry).info(
+            {"version": version("basepoint")}
+        )
+        registry.register(totals := _LineTotals())
+        self._totals = totals
+        self._of_partitions: list[Gauge] = []
+
+        def counter(name: str, about: str, **values: Sequence[str]) -> Counter:
+            made = Counter(name, about, values, namespace="basepoint", registry=registry)
+            for labels in product(*values.values()) if values else ():
+                made.labels(*labels)
+            return made
+
+        def gauge(name: str, about: str, *labels: str) -> Gauge:
+            made = Gauge(name, about, ("partition", *labels), namespace="basepoint", registry=registry)
+            self._of_partitions.append(made)
+            return made
+
+        reasons, tables = get_args(Reason), [schema.name for schema in TOPIC_OF]
+        self._messages = counter("messages", "Input messages read; market-wide ones count once", topic=list(TOPICS))
+        self._rejects = counter("rejects", "Messages sent to the rejects topic", reason=reasons)
+        self._forwards = counter("forwarded_messages", "Messages passed on to the partition that owns their resource")
+        self._late = counter("late_rows", "Rows for hours beyond the horizon, which need a resettlement", table=tables)
+        self.reopenings = counter("partition_reopenings", "Times that a partition was restored after a Kafka error")
+        self._latency = Histogram(
+            "basepoint_input_to_line_seconds",
+            "From the broker's stamp on a batch's newest input to the commit of its lines",
+            registry=registry,
+            buckets=_LATENCY_BUCKETS,
+        )
+        self._lag = gauge("lag_messages", "Input messages not yet read", "topic")
+        self._waiting = gauge("waiting_lines", "Overdue lines that lack a price or a registration")
+        self._newest_price = gauge("newest_price_timestamp_seconds", "Market time: the newest real-time price's end")
+        self._newest_telemetry = gauge("newest_telemetry_timestamp_seconds", "Market time: the newest telemetry")
+        self._last_message = gauge(
+            "last_message_timestamp_seconds", "When the broker received the last message that was read", "topic"
+        )
+        self.restore = gauge("restore_duration_seconds", "How long the partition's last restore took")
+
+    def count(self, step: RecordBatch) -> None:
+        """Once the step's output is committed."""
+        shard = step.shard
+        for topic, records in step.records.items():
+            if topic.keyed or shard.number == 0:
+                self._messages.labels(topic.name).inc(len(records))
+        for reject in step.decoded.rejects:
+            self._rejects.labels(reject.reason).inc()
+        self._forwards.inc(len(step.decoded.forwards))
+        for schema, rows in step.late.items():
+            self._late.labels(schema.name).inc(rows)
+        if step.lines:
+            self._totals.add(step.lines)
+        if step.records and any(len(lines.table) for lines in step.lines):
+            newest = max(records[-1].timestamp for records in step.records.values())
+            self._latency.observe(max(time.time() - newest / SECOND, 0))
+        # From the book's state and not from the batch, so that a feed stays silent across a restart.
+        for name, stamp in shard.decoder.newest_sent.items():
+            self._last_message.labels(shard.number, name).set(stamp / SECOND)
+        if shard.engine.clock.now:
+            self._newest_price.labels(shard.number).set(shard.engine.clock.now / SECOND)
+
+    def show(self, partition: int, checkpoint: Checkpoint, lag: Mapping[str, int]) -> None:
+        """What only a book on Kafka knows."""
+        for topic, count in lag.items():
+            self._lag.labels(partition, topic).set(count)
+        self._waiting.labels(partition).set(checkpoint.waiting_lines)
+        if checkpoint.newest_telemetry:
+            self._newest_telemetry.labels(partition).set(checkpoint.newest_telemetry / SECOND)
+
+    def drop(self, partition: int) -> None:
+        """A partition that has moved to another worker is that worker's to report."""
+        for gauge in self._of_partitions:
+            gauge.remove_by_labels({"partition": str(partition)})

@@ -1,0 +1,109 @@
+"""Rejects as a file that a user can mend, and the mended messages as input again."""
+
+import codecs
+import json
+from base64 import b64decode
+from collections.abc import AsyncIterator
+from typing import Any
+
+import orjson
+from aiokafka import ConsumerRecord
+from pydantic import ValidationError
+
+from schemas import dispatch_topics, limits
+from schemas.errors import InputError
+from schemas.fields import unknown
+from schemas.lines import Reject
+from schemas.messages import describe
+from schemas.topics import TOPICS
+from streams.kafka.broker import REJECTS, Broker, TopicsError
+from streams.kafka.reader import read_topic
+from streams.kafka.writer import OutgoingMessage, publisher
+from streams.settlement.decode import Decoded, Decoder
+
+_VERSION = 1
+_MOST_PROBLEMS = 50
+
+
+async def read_rejects(broker: Broker, after: int = 0) -> AsyncIterator[tuple[int, Reject]]:
+    """Each with its number, which rises along the topic. Topics are named without the prefix."""
+    await broker.create_topics(existing_only=True)
+    async for records in read_topic(broker, REJECTS, [0]):
+        for record in (record for record in records if record.offset >= after):
+            try:
+                reject = Reject.model_validate_json(record.value or b"")
+            except ValidationError as error:
+                raise TopicsError(f"{record.topic}, offset {record.offset}: not a reject: {describe(error)}") from None
+            yield record.offset + 1, reject.model_copy(update={"topic": reject.topic.removeprefix(broker.prefix)})
+
+
+def mendable(number: int, reject: Reject) -> bytes:
+    """One row of the file. A JSON object stands as it was sent, with any NaN; anything else stands as text."""
+    text = b64decode(reject.value_base64).decode(errors="backslashreplace")
+    try:
+        is_object = isinstance(json.loads(text), dict)
+    except (ValueError, RecursionError):
+        is_object = False
+    message = text.replace("\r", " ").replace("\n", " ").encode() if is_object else orjson.dumps(text)
+    about = reject.model_dump(mode="json", include={"topic", "partition", "offset", "reason", "detail", "truncated"})
+    head = orjson.dumps({"schema_version": _VERSION, "number": number} | about)
+    return b'%s,"message":%s}\n' % (head[:-1], message)
+
+
+def read_mended(content: bytes, name: str) -> list[OutgoingMessage]:
+    """Raises InputError with the rows that would be rejected again."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        rows = content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    except UnicodeDecodeError as error:
+        row = content[: error.start].count(b"\n") + 1
+        raise InputError(f"{name}, row {row}: is not UTF-8; save the file as UTF-8") from None
+    messages, problems = [], []
+    for number, text in enumerate(rows, 1):
+        try:
+            messages += [_mended(text)] if text.strip() else []
+        except ValueError as error:
+            problems.append(f"{name}, row {number}: {error}")
+    if problems:
+        more = [f"and {len(problems) - _MOST_PROBLEMS:,} more rows"] * (len(problems) > _MOST_PROBLEMS)
+        raise InputError(*problems[:_MOST_PROBLEMS], *more, "nothing was sent: mend these rows, or delete them")
+    return messages
+
+
+def _mended(text: str) -> OutgoingMessage:
+    try:
+        row = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise ValueError(f"not JSON at column {error.colno}: {text[error.pos : error.pos + 20]!r}") from None
+    if not isinstance(row, dict) or not isinstance(topic := row.get("topic"), str) or "message" not in row:
+        raise ValueError('a row is a JSON object with "topic" and "message"')
+    if row.get("schema_version", _VERSION) != _VERSION:
+        raise ValueError(f"its schema_version is {row['schema_version']!r:.20}, and this release reads {_VERSION}")
+    value = row["message"].encode() if isinstance(row["message"], str) else orjson.dumps(row["message"])
+    if topic in TOPICS:
+        return OutgoingMessage(topic, _settlement_key(topic, value), value)
+    if topic not in dispatch_topics.INPUTS:
+        raise ValueError(unknown("topic", topic, [*TOPICS, *dispatch_topics.INPUTS]))
+    if len(value) > limits.MAX_MESSAGE_BYTES:
+        raise ValueError(f"{len(value)} bytes; the limit is {limits.MAX_MESSAGE_BYTES}")
+    try:
+        dispatch_topics.INPUTS[topic].model_validate_json(value)
+    except ValidationError as error:
+        raise ValueError(describe(error)) from None
+    return OutgoingMessage(topic, None, value)
+
+
+def _settlement_key(topic: str, value: bytes) -> bytes | None:
+    """Puts the message before a worker's own decoder."""
+    record: Any = ConsumerRecord(topic, 0, 0, 0, 0, None, value, None, 0, len(value), ())
+    Decoder(0, 1).decode(TOPICS[topic], [record], decoded := Decoded())
+    if decoded.rejects:
+        raise ValueError(decoded.rejects[0].detail)
+    return decoded.tables[0].texts("resource")[0].encode() if TOPICS[topic].keyed else None
+
+
+async def resend(broker: Broker, messages: list[OutgoingMessage]) -> None:
+    partitions = await broker.create_topics(existing_only=True)
+    for_dispatch = {message.topic for message in messages} - TOPICS.keys()
+    async with publisher(broker, partitions, market_wide=for_dispatch) as out:
+        await out.send(messages)

@@ -1,0 +1,59 @@
+import json
+
+from aiokafka import ConsumerRecord
+
+from streams.dispatch.checkpoint import DispatchCheckpoint
+from streams.dispatch.controller import DispatchController
+from streams.dispatch.metrics import DispatchMetrics
+from tests.support.dispatch import at, dispatcher, load, unit
+
+
+def record(topic, offset, value):
+    return ConsumerRecord(topic, 0, offset, 0, 1, None, value, None, 0, 0, ())
+
+
+def until(desk, minute):
+    """What the desk publishes once telemetry has come as far as `minute`."""
+    sample = {"resource": "one", "start": at(minute - 5), "step_seconds": 300, "mw": 100}
+    desk.take_telemetry([record("telemetry", minute, json.dumps(sample).encode())])
+    while desk.due:
+        desk.advance()
+    return [(topic, json.loads(value)) for topic, _, value in desk.flush()[0]]
+
+
+def base_points(output):
+    return [(fields["interval_end"], fields["base_point_mw"]) for topic, fields in output if topic == "base-points"]
+
+
+def test_an_advisory_schedule_that_binds_is_published_and_counted():
+    runs, metrics = dispatcher(unit("one", 20), load(100), load(700, minutes=60)), DispatchMetrics()
+    desk = DispatchController(runs, DispatchCheckpoint(), metrics)
+    until(desk, 0)
+    runs.time_limit_seconds = 0
+    output = until(desk, 5)
+    assert base_points(output) == [(at(10), 250)]
+    assert "time limit" in dict(output)["dispatch-runs"]["failure"]
+    labels = {"mode": "normal", "outcome": "advisory"}
+    assert metrics.registry.get_sample_value("basepoint_dispatch_runs_total", labels) == 1
+
+
+def test_dispatch_waits_where_the_load_forecast_ends_and_catches_up_when_more_comes():
+    desk = DispatchController(
+        dispatcher(unit("one", 20), load(100), load(100, minutes=5)), DispatchCheckpoint(), DispatchMetrics()
+    )
+    assert base_points(until(desk, 0) + until(desk, 5) + until(desk, 10)) == [(at(5), 100)]
+    desk.take_inputs(
+        {"dispatch-load": [record("dispatch-load", 0, load(100, minutes=60)[0].model_dump_json().encode())]}
+    )
+    assert base_points(until(desk, 10)) == [(at(10), 100), (at(15), 100)]
+
+
+def test_a_message_that_is_not_json_is_rejected_once_even_across_a_restart():
+    bad = {"dispatch-units": [record("dispatch-units", 0, b"\xff")]}
+    saved, reasons = DispatchCheckpoint(), []
+    for _ in range(2):
+        desk = DispatchController(dispatcher(), saved, DispatchMetrics())
+        desk.take_inputs(bad)
+        output, saved = desk.flush()
+        reasons += [json.loads(message.value)["reason"] for message in output]
+    assert reasons == ["not_json"]
