@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from schemas.market_time import eastern
+from schemas.market_time import SECOND, eastern
 
 
 class Charge(StrEnum):
@@ -112,7 +112,18 @@ def _stamp(start: int) -> str:
 
 
 def line_id(resource: str, charge: str, start: int) -> str:
+    """The id that every revision of a line shares, such as `GEN1:da_energy:20250701T040000Z`."""
     return f"{resource}:{charge}:{_stamp(start)}"
+
+
+def parse_line_id(text: str) -> tuple[str, str, int]:
+    """The resource, charge and start that a line id names. The charge need not be one that exists."""
+    try:
+        resource, charge, stamp = text.rsplit(":", 2)
+        start = datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a line id, such as GEN1:da_energy:20250701T040000Z") from None
+    return resource, charge, int(start.timestamp()) * SECOND
 
 
 class Waiting(_Output):
