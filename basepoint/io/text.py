@@ -19,4 +19,4 @@ def dollars(cents: int) -> str:
 def some_of(names: Collection[str]) -> str:
     """The first few in order, and how many more there are."""
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(sorted(names)[:_MOST_NAMED]) + more
+    return ", ".join((names if isinstance(names, Sequence) else sorted(names))[:_MOST_NAMED]) + more

@@ -32,7 +32,7 @@ WORKER_STEPS = {
 LEDGER_STEPS = {
     "lines read": (LedgerSink, "commit", "before"),
     "postings written": (LedgerSink, "write_postings", "after"),
-    "bookmark written": (LedgerSink, "write_bookmark", "after"),
+    "offset stored": (LedgerSink, "write_offset", "after"),
     "postings committed": (LedgerSink, "committed", "before"),
 }
 

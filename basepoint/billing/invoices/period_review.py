@@ -8,9 +8,10 @@ import orjson
 from sqlalchemy import Connection, func, select
 
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind, read_all_that_may_be_open
-from basepoint.billing.ledger.open_summary import some_of, summary
+from basepoint.billing.ledger.open_summary import summary
 from basepoint.billing.ledger.posting import newest
 from basepoint.billing.ledger.tables import postings
+from basepoint.io.text import some_of
 from schemas.market_time import ALWAYS, DAY, HOUR, eastern, hour_of
 
 _MONTH = 31 * DAY + HOUR

@@ -1,4 +1,4 @@
-"""The ledger's refusals."""
+"""The errors that the ledger raises."""
 
 from schemas.errors import BasepointError
 

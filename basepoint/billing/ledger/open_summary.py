@@ -1,17 +1,11 @@
 """Open items, counted and named for people."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
+from basepoint.io.text import some_of
 from schemas.market_time import HOUR, eastern
-
-_MOST_NAMED = 5
-
-
-def some_of(names: Sequence[str]) -> str:
-    shown = ", ".join(names[:_MOST_NAMED])
-    return shown if len(names) <= _MOST_NAMED else f"{shown} and {len(names) - _MOST_NAMED:,} more"
 
 
 def _where(items: Collection[OpenItem]) -> str:
@@ -19,7 +13,7 @@ def _where(items: Collection[OpenItem]) -> str:
         return "their resources and hours are not known"
     hours = [item.hour_ms for item in named]
     span = " to ".join(f"{eastern(instant):%Y-%m-%d %H:%M}" for instant in (min(hours), max(hours) + HOUR))
-    return f"{some_of(sorted({item.resource for item in named}))}; {span}"
+    return f"{some_of({item.resource for item in named})}; {span}"
 
 
 def _count(kind: OpenKind, items: Collection[OpenItem]) -> int:

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Select, exists, func, select
 
 from basepoint.billing.ledger.database import append
 from basepoint.billing.ledger.errors import LedgerError
-from basepoint.billing.ledger.tables import bookmarks, postings
+from basepoint.billing.ledger.tables import postings, stored_offsets
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import Lines, start_and_charge
 from schemas.lines import CHARGES, Line, line_id
@@ -41,7 +41,7 @@ class Posting(BaseModel):
 
 
 class Entry(NamedTuple):
-    """A revision that is fit to be posted. The fields are columns of the table, in its order."""
+    """A checked revision of a line, ready to post. The fields are columns of the table, in its order."""
 
     start_ms: int
     resource: str
@@ -97,7 +97,7 @@ def entries_of(lines: Lines, run: str | None = None) -> list[Entry]:
 
 
 def followed_topics(connection: Connection) -> list[str]:
-    return sorted(connection.scalars(select(bookmarks.c.topic).distinct()))
+    return sorted(connection.scalars(select(stored_offsets.c.topic).distinct()))
 
 
 def last_cursor(connection: Connection) -> int:
@@ -132,7 +132,7 @@ def post_entries(connection: Connection, entries: Sequence[Entry]) -> int:
 
 
 def _posted_near(connection: Connection, keys: Iterable[Key]) -> Iterator[Entry]:
-    """Every revision of these lines, and some of their neighbours'."""
+    """Every revision of these lines. Other lines of the same resources and starts may come too."""
     resources_at: defaultdict[int, set[str]] = defaultdict(set)
     for start, resource, _ in keys:
         resources_at[start].add(resource)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -14,7 +14,7 @@ from basepoint.billing.ledger.errors import LedgerError
 from basepoint.billing.ledger.posting import Entry, Posting, followed_topics, newest, post_entries
 from basepoint.billing.ledger.tables import postings
 from schemas.fields import unknown
-from schemas.lines import Line
+from schemas.lines import Line, parse_line_id
 from schemas.market_time import SECOND, eastern, instant_of
 
 if TYPE_CHECKING:
@@ -124,12 +124,11 @@ class Ledger:
     def revisions(self, line_id: str) -> list[Line]:
         """Oldest first. Empty if there is no such line."""
         try:
-            resource, charge, stamp = line_id.rsplit(":", 2)
-            start = datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC)
+            resource, charge, start = parse_line_id(line_id)
         except ValueError:
             return []
         c = postings.c
-        query = select(c.line).where(c.start_ms == _instant(start), c.resource == resource, c.charge == charge)
+        query = select(c.line).where(c.start_ms == start, c.resource == resource, c.charge == charge)
         with self.database.reading() as connection:
             texts = connection.scalars(query.where(~c.reversal).order_by(c.revision))
             return list(map(Line.model_validate_json, texts))

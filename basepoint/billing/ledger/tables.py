@@ -45,7 +45,7 @@ invoice_items = _table(
     postings=BigInteger,
 )
 
-bookmarks = _table("bookmarks", topic=Text, partition=BigInteger, last_offset=BigInteger, stamp_ms=BigInteger)
+stored_offsets = _table("bookmarks", topic=Text, partition=BigInteger, last_offset=BigInteger, stamp_ms=BigInteger)
 """The last message that was posted from each partition."""
 
 inputs = _table("inputs", hour_ms=BigInteger, name=Text, packed=LargeBinary)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from basepoint.billing.invoices.printing import csv_bytes, in_dollars
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
-from basepoint.billing.ledger.open_summary import some_of, summary
+from basepoint.billing.ledger.open_summary import summary
 from basepoint.billing.reconciliation.comparison import Comparison, Sum
 from basepoint.billing.reconciliation.iso_statement import next_day
-from basepoint.io.text import aligned, dollars
+from basepoint.io.text import aligned, dollars, some_of
 from schemas.market_time import HOUR, SECOND, hour_of, iso
 
 _MOST_ROWS = 4

@@ -11,7 +11,7 @@ import numpy as np
 from basepoint.io.text import aligned, dollars, some_of
 from processors.settlement.engine.coverage import Verdict
 from processors.settlement.engine.hour_window import SettledHour
-from processors.settlement.lines import is_zero, start_and_charge
+from processors.settlement.lines import is_zero, start_and_charge, substituted_hours, waiting_lines
 from schemas.lines import CHARGES, Substitute, Waiting, line_id
 from schemas.market_time import eastern
 from schemas.tables import Table
@@ -56,8 +56,8 @@ class Changes:
         return self.cents.total()
 
 
-def tally(changes: Changes, hour: SettledHour, verdict: Verdict) -> None:
-    """Adds one hour's revisions, and what was held back there."""
+def tally(changes: Changes, hour: SettledHour, verdict: Verdict) -> tuple[list[Waiting], list[Substitute]]:
+    """Adds one hour: its revisions, and what was held back there. Returns what it adds of waits and substitutes."""
     issued = hour.issued
     changes.unchanged += int((~is_zero(issued.table)).sum())
     for lines in verdict.lines:
@@ -78,6 +78,14 @@ def tally(changes: Changes, hour: SettledHour, verdict: Verdict) -> None:
         HeldBack(resource, eastern(hour.start), tuple(verdict.lacking[resource].files), count)
         for resource, count in verdict.held.items()
     ]
+    # Where the issued lines rest on more input than the run has, the run's gaps are not theirs.
+    waiting = waiting_lines(hour.waiting.of_subjects(verdict.lacking.keys() - verdict.held.keys(), keep=False))
+    substituted = substituted_hours(
+        [table.of_subjects(verdict.lacking, keep=False) for table in hour.substitutes if len(table)]
+    )
+    changes.waiting += waiting
+    changes.substituted += substituted
+    return waiting, substituted
 
 
 def _add(changes: Changes, table: Table) -> None:

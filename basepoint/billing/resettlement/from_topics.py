@@ -1,6 +1,7 @@
 """Settles a past span again from the input topics, and posts the differences to the settlements topic."""
 
 import asyncio
+import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,7 +15,7 @@ from basepoint.io.tabular.spill_buffer import SpillBuffer
 from processors.settlement.engine.coverage import EVIDENCE, judge, read_issued
 from processors.settlement.engine.settlement_engine import REFERENCE_DATA
 from processors.settlement.engine.span import settle_span
-from processors.settlement.lines import start_and_charge, substituted_hours, waiting_lines
+from processors.settlement.lines import start_and_charge
 from schemas import tables
 from schemas.market_time import DAY, HOUR, hour_of
 from schemas.tables import StringDictionary, Table, TableSchema
@@ -27,7 +28,7 @@ from streams.settlement.export import read_lines
 from streams.settlement.partition import TRANSACTION_SECONDS, line_records
 from streams.settlement.progress import read_checkpoints
 
-# No sample holds for more than a day, and by then the undergeneration limit has forgotten where it began.
+# No sample holds for more than a day, and after another the undergeneration limit no longer depends on its start.
 _LEAD_IN = 2 * DAY
 
 
@@ -36,7 +37,7 @@ class _History:
 
     def __init__(self, start: int, end: int) -> None:
         self.start, self.end = start, end
-        self._spool, self._names = SpillBuffer(), StringDictionary()
+        self._buffer, self._names = SpillBuffer(), StringDictionary()
         self._schemas: defaultdict[int, dict[TableSchema, None]] = defaultdict(dict)
 
     def add(self, table: Table) -> None:
@@ -46,23 +47,23 @@ class _History:
         wanted = (hours <= hour_of(self.end - 1)) & ((hours >= first) | (table.schema in REFERENCE_DATA))
         for hour, rows in table.take(wanted).renamed(self._names).split(hours[wanted]):
             self._schemas[hour][table.schema] = None
-            self._spool.add((table.schema, hour), dict(rows.columns))
+            self._buffer.add((table.schema, hour), dict(rows.columns))
 
     def hours(self) -> Iterator[tuple[int, list[Table]]]:
-        for hour, layouts in sorted(self._schemas.items()):
-            yield hour, [self.table(schema, hour) for schema in layouts if schema is not EVIDENCE]
+        for hour, present in sorted(self._schemas.items()):
+            yield hour, [self.table(schema, hour) for schema in present if schema is not EVIDENCE]
 
     def table(self, schema: TableSchema, hour: int) -> Table:
         if schema not in self._schemas.get(hour, ()):
             return Table.empty(schema, self._names)
-        return Table(schema, self._spool.get((schema, hour)), self._names)
+        return Table(schema, self._buffer.get((schema, hour)), self._names)
 
     def within(self, table: Table) -> Any:
         starts = start_and_charge(table)[0]
         return (starts >= self.start) & (starts < self.end)
 
     def close(self) -> None:
-        self._spool.close()
+        self._buffer.close()
 
 
 async def _read_history(broker: Broker, partitions: int, history: _History) -> None:
@@ -78,7 +79,7 @@ async def _read_history(broker: Broker, partitions: int, history: _History) -> N
             decoder.decode(topic, records, decoded := Decoded())
             for table in decoded.tables:
                 history.add(table)
-    # With the issued lines among its input, the book gives just their next revisions.
+    # With the issued lines among its input, the engine gives just their next revisions.
     async for issued, evidence in read_lines(broker, range(partitions), read_issued):
         history.add(issued)
         # The topics hold all that workers ever read, so only sure signs of lost input count.
@@ -88,7 +89,7 @@ async def _read_history(broker: Broker, partitions: int, history: _History) -> N
 async def resettle(
     broker: Broker, run: str, start: int, end: int, *, dry_run: bool = False, replace: bool = False
 ) -> tuple[Changes, int]:
-    """Only hours that have left their worker's book are posted, so no two writers ever number one line.
+    """Only hours that have left their worker's horizon are posted, so no two writers ever number one line.
 
     Returns the changes, and the number of other differences, in hours that are still a worker's.
     """
@@ -97,27 +98,26 @@ async def resettle(
     # Starting the producer fences an earlier resettlement, before the issued lines are read.
     fenced = {"transactional_id": f"{broker.prefix}resettle", "transaction_timeout_ms": TRANSACTION_SECONDS * 1000}
     async with broker.producer(**{} if dry_run else fenced) as producer:
-        floors = np.array([checkpoint.floor for checkpoint in await read_checkpoints(broker, partitions)])
+        retention_starts = np.array([checkpoint.floor for checkpoint in await read_checkpoints(broker, partitions)])
         with closing(_History(start, end)) as history:
             await _read_history(broker, partitions, history)
             for hour in settle_span(history.hours()):
                 if not hour_of(start) <= hour.start < end:
                     continue
                 verdict = judge(hour, history.table(EVIDENCE, hour.start), whole=set(hour.names) if replace else ())
-                homes = np.array([owner(name.encode(), partitions) for name in hour.names])
-                closed, posted = hour.start + HOUR <= floors[homes], []
+                owners = np.array([owner(name.encode(), partitions) for name in hour.names])
+                closed, posted = hour.start + HOUR <= retention_starts[owners], []
                 output: defaultdict[int, list[Record]] = defaultdict(list)
                 for lines in verdict.lines:
                     within = history.within(lines.table)
                     still_open += int((within & ~closed[lines.table.subjects]).sum())
                     posted.append(lines := lines.take(within & closed[lines.table.subjects]))
-                    for home, record in zip(
-                        homes[lines.table.subjects].tolist(), line_records(lines, run), strict=True
+                    for partition, record in zip(
+                        owners[lines.table.subjects].tolist(), line_records(lines, run), strict=True
                     ):
-                        output[home].append(record)
-                tally(changes, hour, verdict._replace(lines=posted))
-                changes.waiting += waiting_lines(hour.waiting.take(history.within(hour.waiting)))
-                changes.substituted += substituted_hours(hour.substitutes)
+                        output[partition].append(record)
+                waiting = hour.waiting.take(history.within(hour.waiting))
+                tally(changes, dataclasses.replace(hour, waiting=waiting), verdict._replace(lines=posted))
                 if output and not dry_run:
                     await _post(producer, broker.topic(SETTLEMENTS), output)
     return changes, still_open
@@ -127,7 +127,9 @@ async def _post(producer: Any, topic: str, output: dict[int, list[Record]]) -> N
     try:
         async with asyncio.timeout(TRANSACTION_SECONDS):
             await producer.begin_transaction()
-            await asyncio.gather(*(send_records(producer, topic, home, records) for home, records in output.items()))
+            await asyncio.gather(
+                *(send_records(producer, topic, partition, records) for partition, records in output.items())
+            )
             await producer.commit_transaction()
     except TimeoutError:
         raise TopicsError("Kafka stopped answering; run the resettlement again to post what is left") from None

@@ -12,13 +12,13 @@ from sqlalchemy import Connection, delete, insert, select
 from basepoint.billing.ledger.errors import LedgerError, LedgerUnavailableError
 from basepoint.billing.ledger.posting import Entry
 from basepoint.billing.ledger.store import Ledger
-from basepoint.billing.ledger.tables import bookmarks
+from basepoint.billing.ledger.tables import stored_offsets
 from basepoint.billing.sink.topic_lines import post_from_topic
 from streams.kafka.broker import SETTLEMENTS, Broker, BrokerError
 from streams.kafka.reader import FETCH_BYTES, end_offsets, read_until
 
 RETRY_SECONDS = 1
-PATIENCE_SECONDS = 120
+GIVE_UP_SECONDS = 120
 """How long a run that is to stop at the end keeps trying while Kafka or the database is away."""
 
 log = logging.getLogger(__name__)
@@ -35,14 +35,17 @@ _UNREAD = StoredOffset(-1, 0)
 
 
 class LedgerSink:
-    """Any number may run at once: under the write lock, each skips what the bookmarks say is posted."""
+    """Follows the settlements topic, and posts each revision to the ledger.
+
+    Any number may run at once: under the write lock, each skips what the stored offsets say is posted.
+    """
 
     def __init__(self, ledger: Ledger, broker: Broker) -> None:
         self._ledger, self._broker = ledger, broker
         self._topic = broker.topic(SETTLEMENTS)
         self._seen: dict[int, StoredOffset] = {}
-        """What this follower has read up to. The database's bookmarks are never behind it, unless it lost commits."""
-        self._trouble: tuple[float, str] | None = None
+        """What this sink has read up to. The stored offsets are never behind it, unless the database lost commits."""
+        self._failure: tuple[float, str] | None = None
         self.posted = 0
 
     async def run(self, partitions: int, *, to_end: bool = False) -> None:
@@ -56,17 +59,17 @@ class LedgerSink:
             except OffsetOutOfRangeError:
                 raise self._another_topic() from None
             except (LedgerUnavailableError, BrokerError, KafkaError) as error:
-                since, said = self._trouble or (now(), "")
-                if to_end and now() - since > PATIENCE_SECONDS:
+                since, said = self._failure or (now(), "")
+                if to_end and now() - since > GIVE_UP_SECONDS:
                     raise
                 if str(error) != said:
                     log.warning("%s; trying again", error)
-                self._trouble = (since, str(error))
+                self._failure = (since, str(error))
                 await asyncio.sleep(RETRY_SECONDS)
 
     async def _follow(self, assigned: list[TopicPartition], ends: Mapping[TopicPartition, int] | None) -> None:
         self._seen = {}
-        self._seen = await asyncio.to_thread(self._look)
+        self._seen = await asyncio.to_thread(self._stored_offsets)
         options = {"max_partition_fetch_bytes": FETCH_BYTES, "fetch_max_wait_ms": 100, "auto_offset_reset": "none"}
         async with self._broker.consumer(**options) as consumer:
             consumer.assign(assigned)
@@ -79,15 +82,15 @@ class LedgerSink:
                 if fetched := await consumer.getmany(timeout_ms=1000):
                     await asyncio.to_thread(self.commit, list(fetched.values()))
                 else:
-                    await asyncio.to_thread(self._look)
+                    await asyncio.to_thread(self._stored_offsets)
                     self._recovered()
 
-    def _look(self) -> dict[int, StoredOffset]:
+    def _stored_offsets(self) -> dict[int, StoredOffset]:
         with self._ledger.database.reading() as connection:
-            return self.read_bookmarks(connection)
+            return self.read_offsets(connection)
 
     async def _seek(self, consumer: Any, assigned: list[TopicPartition]) -> None:
-        """To the bookmarked message itself, so that it is recognised before anything after it is posted."""
+        """Seeks to the last posted message itself, so that it is recognised before anything after it is posted."""
         firsts, ends = await consumer.beginning_offsets(assigned), await end_offsets(self._broker, assigned)
         for partition in assigned:
             last = self._seen.get(partition.partition, _UNREAD).last_offset
@@ -109,25 +112,25 @@ class LedgerSink:
     def commit(self, batches: Sequence[Sequence[ConsumerRecord]]) -> None:
         """Each batch has records of one partition, in order."""
         with self._ledger.database.writing() as connection:
-            marks = self.read_bookmarks(connection)
+            offsets = self.read_offsets(connection)
             posted = 0
             for records in batches:
-                if fresh := self._unposted(records, marks.get(records[0].partition, _UNREAD)):
-                    posted += self.write_postings(connection, fresh)
-                    self.write_bookmark(connection, fresh[-1])
+                if unposted := self._unposted(records, offsets.get(records[0].partition, _UNREAD)):
+                    posted += self.write_postings(connection, unposted)
+                    self.write_offset(connection, unposted[-1])
         self.committed(batches, posted)
 
-    def read_bookmarks(self, connection: Connection) -> dict[int, StoredOffset]:
-        rows = connection.execute(select(bookmarks).where(bookmarks.c.topic == self._topic))
-        marks = {row.partition: StoredOffset(row.last_offset, row.stamp_ms) for row in rows}
-        if any(marks.get(number, _UNREAD).last_offset < seen.last_offset for number, seen in self._seen.items()):
+    def read_offsets(self, connection: Connection) -> dict[int, StoredOffset]:
+        rows = connection.execute(select(stored_offsets).where(stored_offsets.c.topic == self._topic))
+        offsets = {row.partition: StoredOffset(row.last_offset, row.stamp_ms) for row in rows}
+        if any(offsets.get(number, _UNREAD).last_offset < seen.last_offset for number, seen in self._seen.items()):
             raise LedgerUnavailableError(f"the ledger {self._ledger.name} has gone back to an earlier state")
-        return marks
+        return offsets
 
-    def _unposted(self, records: Sequence[ConsumerRecord], mark: StoredOffset) -> list[ConsumerRecord]:
-        if any(record.offset == mark.last_offset and record.timestamp != mark.stamp_ms for record in records):
+    def _unposted(self, records: Sequence[ConsumerRecord], stored: StoredOffset) -> list[ConsumerRecord]:
+        if any(record.offset == stored.last_offset and record.timestamp != stored.stamp_ms for record in records):
             raise self._another_topic()
-        return [record for record in records if record.offset > mark.last_offset]
+        return [record for record in records if record.offset > stored.last_offset]
 
     def write_postings(self, connection: Connection, records: Sequence[ConsumerRecord]) -> int:
         place = f"{self._topic} partition {records[0].partition}"
@@ -142,10 +145,12 @@ class LedgerSink:
         except LedgerError as error:
             raise LedgerError(f"{place}, offsets {records[0].offset} to {records[-1].offset}: {error}") from None
 
-    def write_bookmark(self, connection: Connection, last: ConsumerRecord) -> None:
+    def write_offset(self, connection: Connection, last: ConsumerRecord) -> None:
         place = {"topic": self._topic, "partition": last.partition}
-        connection.execute(delete(bookmarks).where(*(bookmarks.c[name] == value for name, value in place.items())))
-        connection.execute(insert(bookmarks).values(**place, last_offset=last.offset, stamp_ms=last.timestamp))
+        connection.execute(
+            delete(stored_offsets).where(*(stored_offsets.c[name] == value for name, value in place.items()))
+        )
+        connection.execute(insert(stored_offsets).values(**place, last_offset=last.offset, stamp_ms=last.timestamp))
 
     def committed(self, batches: Sequence[Sequence[ConsumerRecord]], posted: int) -> None:
         self._seen |= {last.partition: StoredOffset(last.offset, last.timestamp) for *_, last in batches}
@@ -153,6 +158,6 @@ class LedgerSink:
         self._recovered()
 
     def _recovered(self) -> None:
-        if self._trouble:
+        if self._failure:
             log.info("posting again")
-            self._trouble = None
+            self._failure = None

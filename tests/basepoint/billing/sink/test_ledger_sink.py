@@ -64,7 +64,7 @@ def test_an_aborted_transaction_is_never_posted(tmp_path, broker):
 
 def test_a_failure_between_postings_and_bookmark_keeps_neither(ledger, broker, monkeypatch):
     issue(broker, fleet(1))
-    monkeypatch.setattr(LedgerSink, "write_bookmark", lambda *_: 1 / 0)
+    monkeypatch.setattr(LedgerSink, "write_offset", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         to_end(ledger, broker)
     assert (ledger.postings(), ledger.followed_topics()) == ([], [])
