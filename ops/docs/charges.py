@@ -50,7 +50,7 @@ def _sections(rule: Rule) -> str:
     return "; ".join(sorted({clause.section for clause in rule.clauses}))
 
 
-def _charge(rule: Rule) -> Iterator[str]:
+def _charge_section(rule: Rule) -> Iterator[str]:
     """Steps that all the cases share are written once, after the cases."""
     shared = [step for step in rule.clauses[0].working if all(step in clause.working for clause in rule.clauses)]
 
@@ -62,7 +62,8 @@ def _charge(rule: Rule) -> Iterator[str]:
     if len(rule.clauses) > 1:
         rows = [[clause.reason, clause.section, own(clause)] for clause in rule.clauses]
         yield _table(["Case", "Section", "Steps"], rows)
-        yield from ["In every case:\n"] * bool(shared)
+        if shared:
+            yield "In every case:\n"
     else:
         yield _prose(f"Case: {rule.clauses[0].reason} ({rule.clauses[0].section}).")
     if shared:
@@ -92,7 +93,7 @@ def page() -> str:
                 "The parts of a line are its energy, losses and congestion. The last two are the quantity at those "
                 "components of the LBMP, each rounded to the cent. Energy is the rest, so the three add up."
             ),
-            *(part for rule in rules for part in _charge(rule)),
+            *(part for rule in rules for part in _charge_section(rule)),
             "## Names\n",
             _table(["Name", "Meaning"], [[f"`{name}`", names[name]] for name in ordered]),
             _BID_INTEGRAL,

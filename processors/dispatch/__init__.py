@@ -1,1 +1,1 @@
-"""Real-time dispatch: the RTD model, its prices, and AGC."""
+"""Real-time dispatch (RTD): its runs, their results, and automatic generation control (AGC)."""

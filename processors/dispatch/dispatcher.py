@@ -1,4 +1,4 @@
-"""Run after run: which mode is due, what each run hands the next, and what binds when a solve fails."""
+"""The sequence of runs: which mode is due, the state between runs, and what binds when a solve fails."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
@@ -21,11 +21,11 @@ from schemas.tables import Array
 
 @dataclass(frozen=True)
 class BindingInterval:
-    """The time point that binds from `start` on."""
+    """One dispatch interval, with the run and the time point whose base points and prices apply in it."""
 
     start: int
     end: int
-    """Unless an action that is not yet known cuts the interval short."""
+    """The expected end. A corrective action that is not yet known may cut the interval short."""
     mode: Mode
     zones: tuple[str, ...]
     run: Run
@@ -35,7 +35,7 @@ class BindingInterval:
 
 
 class Metered(NamedTuple):
-    """By unit, as in State."""
+    """The meter readings that a run starts from, by unit. The fields are those of FleetState."""
 
     metered_mw: Array
     meter_age_minutes: Array
@@ -44,7 +44,7 @@ class Metered(NamedTuple):
 
 @dataclass(frozen=True)
 class DispatchState:
-    """What a run hands the next."""
+    """The state that one run leaves for the next."""
 
     BY_UNIT = ("base_point_mw", "base_point_before_mw", "pricing_point_mw", "level_mwh", "committed_until")
 
@@ -58,7 +58,7 @@ class DispatchState:
     watched: Array
 
     def of_size(self, units: int) -> Self:
-        """Units only ever join at the end."""
+        """Pads the arrays with NaN for units that have joined since. New units always come last."""
         padded: dict[str, Any] = {
             name: np.append(getattr(self, name), np.full(units - len(getattr(self, name)), np.nan))
             for name in self.BY_UNIT
@@ -67,12 +67,14 @@ class DispatchState:
 
 
 class Dispatcher:
+    """Makes one run after another on a market. `memory` is the state that the last run left."""
+
     def __init__(self, market: Market, *, losses: bool = True, time_limit_seconds: float = TIME_LIMIT_SECONDS) -> None:
         self.market = market
         self.losses = losses
         self.time_limit_seconds = time_limit_seconds
         self.memory: DispatchState | None = None
-        self._solved: Run | None = None
+        self._last_run: Run | None = None
 
     def _action(self, instant: int) -> Action | None:
         begun = [action for action in self.market.actions() if action.start <= instant]
@@ -95,11 +97,14 @@ class Dispatcher:
         return self.cut_short(start, end)
 
     def cut_short(self, start: int, end: int) -> int:
-        """An action ends the running interval."""
+        """The interval's end, or the start of a corrective action if one comes sooner."""
         return min([end, *(action.start for action in self.market.actions() if action.start > start)])
 
     def dispatch(self, start: int, metered: Metered | None = None) -> BindingInterval:
-        """Without `metered`, it reads the market's meters. Raises SolveError only if no advisory point is left."""
+        """Makes the run that posts at `start`. Without `metered`, it reads the market's meters.
+
+        If the solve fails, an advisory point of the last run binds. SolveError is raised only if none is left.
+        """
         action, mode = self._action(start), self.mode(start)
         zones = action.zones if action and mode is Mode.MAX_GEN_PICKUP else ()
         size = len(self.market.resources)
@@ -117,23 +122,15 @@ class Dispatcher:
         case = replace(case, state=state, operating_point=memory.injections if memory else None)
         try:
             solved = run(case, memory.watched.tolist() if memory else (), self.time_limit_seconds)
-            posting = BindingInterval(start, self.interval_end(start), mode, zones, solved)
+            point, failure = 0, ""
             until = start + case.parameters["pickup_run_minutes"] * MINUTE
             committed_until = np.where(solved.started, until, committed_until)
         except SolveError as error:
-            if self._solved is None or self._solved.case.points[-1] <= start:
+            if self._last_run is None or self._last_run.case.points[-1] <= start:
                 raise
-            solved = self._solved
-            posting = BindingInterval(
-                start,
-                self.interval_end(start),
-                mode,
-                zones,
-                solved,
-                bisect_right(solved.case.points, start),
-                str(error),
-            )
-        self._solved, point = solved, posting.point
+            solved = self._last_run
+            point, failure = bisect_right(solved.case.points, start), str(error)
+        self._last_run = solved
         self.memory = DispatchState(
             start,
             solved.schedules.energy[point],
@@ -144,7 +141,7 @@ class Dispatcher:
             solved.injections[point],
             np.array(solved.watched, int),
         )
-        return posting
+        return BindingInterval(start, self.interval_end(start), mode, zones, solved, point, failure)
 
     def _case(self, start: int, mode: Mode, zones: tuple[str, ...], committed_until: Array) -> DispatchProblem:
         case = self.market.case(start, time_points(start, mode))

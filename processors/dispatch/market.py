@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +53,10 @@ def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
 
 
 class Market:
-    """A later message for the same subject and time replaces the earlier."""
+    """The units, offers, schedules, load and requirements received so far, from which each run's input is made.
+
+    A later message for the same subject and time replaces the earlier one.
+    """
 
     def __init__(self, network: Network, messages: Iterable[MarketMessage] = ()) -> None:
         self.network = network
@@ -125,7 +127,7 @@ class Market:
         return parameters_at(instant, self.overrides)
 
     def actions(self) -> list[Action]:
-        """Those that were ordered and those that trips set off, in order of time."""
+        """The corrective actions in order of time, both those that were ordered and those that trips set off."""
         actions = {}
         for trip in self.trips.values():
             if trip.mode is not Mode.NORMAL:
@@ -134,7 +136,7 @@ class Market:
         return [action for _, action in sorted((actions | self._actions).items())]
 
     def tripped(self, instants: Array, known_at: int) -> Array:
-        """By instant and unit."""
+        """Whether each unit is out at each instant, counting only the trips that have begun by `known_at`."""
         tripped = np.zeros((len(instants), len(self.resources)), bool)
         for trip in self.trips.values():
             if trip.start <= known_at:
@@ -154,23 +156,26 @@ class Market:
         return Fleet(**columns)
 
     def case(self, start: int, points: Sequence[int], *, hourly: bool = False) -> DispatchProblem:
-        """A point has the load of its instant, and what else held just before. Hourly, it has the hour's middle."""
+        """The input of a run that posts at `start`.
+
+        A time point takes the load at its instant, and the other input that held just before it. In an `hourly` run, it
+        takes all its input from the middle of its hour.
+        """
         if not self.resources:
             raise InputError("there are no units to dispatch")
         ends = np.array(points, np.int64)
         instants = (ends + np.array([start, *points[:-1]])) // 2 if hourly else ends - 1
         nodes = self.loads.nodes
-        case = DispatchProblem(
+        return DispatchProblem(
             self.network,
             start,
             points,
             self.fleet(instants, start - 1 if hourly else start),
             FleetState.unknown(len(self.resources)),
             nodes.by_bus(nodes.at(instants if hourly else ends)),
-            (),
+            [self._demands_at(instant, scarcity=not hourly) for instant in instants.tolist()],
             self.parameters(start),
         )
-        return replace(case, demands=[self._demands_at(instant, scarcity=not hourly) for instant in instants.tolist()])
 
     def _position(self, resource: str) -> int:
         return int(self.resources.encode([resource])[0])

@@ -13,6 +13,8 @@ _START = itemgetter(0)
 
 
 class Readings:
+    """Each unit's readings over time, such as its output or its stored energy."""
+
     def __init__(self) -> None:
         self._frames: dict[int, list[tuple[int, int, Array]]] = defaultdict(list)
 

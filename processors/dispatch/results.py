@@ -9,6 +9,7 @@ from processors.dispatch.market import Market
 from processors.dispatch.run import Run
 from processors.optimization.modes import PICKUPS
 from processors.optimization.network import NO_ZONE, ZONE_ORDER
+from processors.optimization.program import ZERO
 from schemas import tables
 from schemas.dispatch import Unit
 from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Kind, Status
@@ -82,7 +83,7 @@ def node_prices(run: Run, point: int) -> tuple[list[str], dict[str, Array]]:
 
 
 def ancillary_prices(run: Run, point: int) -> dict[str, Array]:
-    """By zone."""
+    """The reserve and regulation prices of a time point, by zone."""
     prices = run.prices
     reserves = zip(RESERVE_PRODUCTS, cents(prices.posted_reserves[point]).T, strict=True)
     return {f"reserve_{product}": price for product, price in reserves} | {
@@ -92,7 +93,7 @@ def ancillary_prices(run: Run, point: int) -> dict[str, Array]:
 
 
 def schedule_columns(run: Run, point: int, energy: str = "base_point_mw") -> dict[str, Array]:
-    """By unit."""
+    """The schedules of a time point, by unit. `energy` names the column for energy."""
     schedules = run.schedules
     columns = {
         energy: schedules.energy[point] * run.case.fleet.sign[point],
@@ -107,7 +108,7 @@ def schedule_columns(run: Run, point: int, energy: str = "base_point_mw") -> dic
 def statuses(run: Run, point: int) -> list[str]:
     fleet, limits, energy = run.case.fleet, run.limits, run.schedules.energy[point]
     conditions = {
-        Status.STARTUP: limits.starting[point] | (limits.startable[point] & (energy > 1e-6)) | run.started,
+        Status.STARTUP: limits.starting[point] | (limits.startable[point] & (energy > ZERO)) | run.started,
         Status.SHUTDOWN: limits.stopping[point],
         Status.OUTPUT_LIMIT: fleet.intermittent[point] & ~fleet.fixed[point] & (energy < limits.high_mw[point] - 1e-3),
     }
@@ -117,40 +118,43 @@ def statuses(run: Run, point: int) -> list[str]:
 
 
 def _price_tables(
-    run: Run, point: int, start: int, end: int, layouts: tuple[TableSchema, TableSchema]
+    run: Run, point: int, start: int, end: int, schemas: tuple[TableSchema, TableSchema]
 ) -> Iterator[Table]:
-    yield Table.of(layouts[0], zone=ZONE_ORDER, start=start, time=end, **ancillary_prices(run, point))
+    yield Table.of(schemas[0], zone=ZONE_ORDER, start=start, time=end, **ancillary_prices(run, point))
     nodes, prices = node_prices(run, point)
     ptids = [_PTIDS.get(node, "") for node in nodes]
-    yield Table.of(layouts[1], node=nodes, ptid=ptids, start=start, time=end, **prices)
+    yield Table.of(schemas[1], node=nodes, ptid=ptids, start=start, time=end, **prices)
 
 
-def posted_tables(market: Market, posting: BindingInterval) -> list[Table]:
-    """What binds, stamped with the end that the interval is expected to have."""
-    run, point, fleet = posting.run, posting.point, posting.run.case.fleet
+def posted_tables(market: Market, interval: BindingInterval) -> list[Table]:
+    """The base points, prices and pickup of an interval, stamped with the end that it is expected to have."""
+    run, point, fleet = interval.run, interval.point, interval.run.case.fleet
     modes = np.where(fleet.fixed[point], BidMode.FIXED.value, BidMode.FLEXIBLE.value).tolist()
     columns = schedule_columns(run, point)
     units = Table.of(
         tables.BASE_POINTS,
         resource=market.resources[: len(modes)],
-        time=posting.end,
+        time=interval.end,
         status=statuses(run, point),
         bid_mode=modes,
         rtc_mw=columns["base_point_mw"] * fleet.border[point],
         **columns,
     )
-    layouts = (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
-    posted = [units.take(fleet.registered[point]), *_price_tables(run, point, posting.start, posting.end, layouts)]
-    if posting.mode in PICKUPS:
-        zones = ";".join(sorted(posting.zones))
+    schemas = (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
+    posted = [units.take(fleet.registered[point]), *_price_tables(run, point, interval.start, interval.end, schemas)]
+    if interval.mode in PICKUPS:
+        zones = ";".join(sorted(interval.zones))
         posted.append(
-            Table.of(tables.EVENTS, kind=posting.mode.value, time=posting.start, end=posting.end, zones=zones)
+            Table.of(tables.EVENTS, kind=interval.mode.value, time=interval.start, end=interval.end, zones=zones)
         )
     return posted
 
 
 def closed_tables(posted: Sequence[Table], start: int, end: int) -> Iterator[Table]:
-    """The same, once the interval is over. Across the top of an hour it is two, so that each has a base point."""
+    """The posted tables, stamped with the interval's actual end.
+
+    An interval that crosses the top of an hour is split there, so that both hours have a base point.
+    """
     cut = hour_of(end - 1)
     for table in posted:
         if table.schema is tables.EVENTS:

@@ -11,16 +11,19 @@ from processors.optimization.limits import Limits, physical_limits, pricing_limi
 from processors.optimization.modes import COMMITTING
 from processors.optimization.prices import Prices, prices
 from processors.optimization.problem import DispatchProblem
-from processors.optimization.program import ABSENT, Program
+from processors.optimization.program import ABSENT, ZERO, Program
 from processors.optimization.transmission import TransmissionConstraints
 from schemas.tables import Array
 
 TIME_LIMIT_SECONDS = 120.0
-_NOTHING = 1e-6
 
 
 class Binding(NamedTuple):
-    """The shadow price is what one more MW in the flow's positive direction would save. The flow is physical."""
+    """A transmission limit that binds.
+
+    The shadow price is what one more MW in the flow's positive direction would save. The flow is that of the physical
+    pass.
+    """
 
     constraint: str
     contingency: str
@@ -31,7 +34,7 @@ class Binding(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedules:
-    """MW by time point and unit."""
+    """What a run schedules, in MW by time point and unit."""
 
     energy: Array
     regulation: Array
@@ -42,6 +45,8 @@ class Schedules:
 
 @dataclass(frozen=True)
 class Run:
+    """The result of one run: schedules from the physical pass, and prices from the pricing pass."""
+
     case: DispatchProblem
     limits: Limits
     schedules: Schedules
@@ -59,7 +64,9 @@ class Run:
     """By unit: committed by this run."""
 
 
-class _Model:
+class _PhysicalPass:
+    """Builds the program of the physical pass, and solves it."""
+
     def __init__(self, case: DispatchProblem, watched: Sequence[int], time_limit_seconds: float) -> None:
         self.program = program = Program(time_limit_seconds)
         self.limits = physical_limits(case)
@@ -71,17 +78,17 @@ class _Model:
         constraints.headroom(program, limits, self.energy, self.services)
         constraints.storage(program, case, self.energy, self.services)
         self.requirements = constraints.requirements(program, case, self.services)
-        self.grid = TransmissionConstraints(program, case, self.energy, watched)
-        self.flows = self.grid.solve()
+        self.transmission = TransmissionConstraints(program, case, self.energy, watched)
+        self.flows = self.transmission.solve()
 
 
 def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: float = TIME_LIMIT_SECONDS) -> Run:
     """Raises SolveError if the solver fails. No input makes the program infeasible: every shortage has a price."""
-    model = _Model(case, watched, time_limit_seconds)
+    model = _PhysicalPass(case, watched, time_limit_seconds)
     if case.losses and case.operating_point is None:
-        case = replace(case, operating_point=model.grid.injections())
-        model = _Model(case, model.grid.limits, time_limit_seconds)
-    started = model.limits.startable[0] & (model.program.values(model.energy[0]) > _NOTHING) & (case.mode in COMMITTING)
+        case = replace(case, operating_point=model.transmission.injections())
+        model = _PhysicalPass(case, model.transmission.limits, time_limit_seconds)
+    started = model.limits.startable[0] & (model.program.values(model.energy[0]) > ZERO) & (case.mode in COMMITTING)
     if started.any():
         # 17.1.2.1.3: these modes commit first, and then make their passes. A ten-minute unit is at once in its range.
         fleet, state = case.fleet, case.state
@@ -89,9 +96,9 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         case = replace(
             case, fleet=replace(fleet, online=fleet.online | started), state=replace(state, metered_mw=at_minimum)
         )
-        model = _Model(case, model.grid.limits, time_limit_seconds)
+        model = _PhysicalPass(case, model.transmission.limits, time_limit_seconds)
 
-    program, grid, services = model.program, model.grid, model.services
+    program, transmission, services = model.program, model.transmission, model.services
     ten_minute = program.values(services.ten_minute)
     schedules = Schedules(
         program.values(model.energy),
@@ -100,7 +107,11 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         ten_minute * ~case.fleet.online,
         program.values(services.thirty_minute),
     )
-    injections, shortage_mw, transfers = grid.injections(), grid.shortage_mw(), program.values(grid.transfers)
+    injections, shortage_mw, transfers = (
+        transmission.injections(),
+        transmission.shortage_mw(),
+        program.values(transmission.transfers),
+    )
 
     limits = pricing_limits(case, model.limits, schedules.energy)
     cost = constraints.energy_cost(case, limits, pricing=True)
@@ -108,8 +119,8 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
     bounds = np.array(ramp_bounds(limits, pricing=True))
     changed = (bounds != ramp_bounds(model.limits, pricing=False)).any(axis=0)
     program.change_constraints(np.where(changed, model.ramps, ABSENT), *bounds)
-    grid.solve()
-    shadow = -program.duals(grid.rows) / case.weights
+    transmission.solve()
+    shadow = -program.duals(transmission.rows) / case.weights
     return Run(
         case,
         model.limits,
@@ -117,23 +128,23 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         injections,
         shortage_mw,
         program.values(model.energy),
-        prices(program, case, grid, model.requirements, services.regulation),
+        prices(program, case, transmission, model.requirements, services.regulation),
         program.cost,
         _binding(case, model, shadow, transfers),
-        [grid.limits[column] for column in np.flatnonzero((np.abs(shadow) > _NOTHING).any(axis=0))],
+        [transmission.limits[column] for column in np.flatnonzero((np.abs(shadow) > ZERO).any(axis=0))],
         started,
     )
 
 
-def _binding(case: DispatchProblem, model: _Model, shadow: Array, transfers: Array) -> list[list[Binding]]:
+def _binding(case: DispatchProblem, model: _PhysicalPass, shadow: Array, transfers: Array) -> list[list[Binding]]:
     binding: list[list[Binding]] = [[] for _ in case.points]
-    for point, column in np.argwhere(np.abs(shadow) > _NOTHING).tolist():
-        number, price = model.grid.limits[column], float(shadow[point, column])
+    for point, column in np.argwhere(np.abs(shadow) > ZERO).tolist():
+        number, price = model.transmission.limits[column], float(shadow[point, column])
         limit, flow_mw = case.network.limits[number], float(model.flows[point, number])
         limit_mw = limit.high_mw if price > 0 else limit.low_mw
         binding[point].append(Binding(limit.name, limit.contingency, flow_mw, limit_mw, price))
-    shadow = -model.program.reduced_costs(model.grid.transfers) / case.weights
-    for point, column in np.argwhere(np.abs(shadow) > _NOTHING).tolist():
+    shadow = -model.program.reduced_costs(model.transmission.transfers) / case.weights
+    for point, column in np.argwhere(np.abs(shadow) > ZERO).tolist():
         line, price = case.network.dc_lines[column], float(shadow[point, column])
         limit_mw = line.max_mw if price > 0 else line.min_mw
         binding[point].append(Binding(line.line, "", float(transfers[point, column]), limit_mw, price))

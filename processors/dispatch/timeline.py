@@ -1,4 +1,4 @@
-"""Messages that each hold until their subject's next."""
+"""Messages over time, such as offers, each of which is in force until the next for the same subject."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -10,19 +10,23 @@ from schemas.market_time import FOREVER
 from schemas.tables import Array
 
 _Message = TypeVar("_Message")
-_SUBJECT = FOREVER + 1
+_STRIDE = FOREVER + 1
+"""Subject * _STRIDE + time sorts by subject and then by time, so one search serves all subjects."""
 
 
 class Timeline(Generic[_Message]):
-    """Subjects are numbers. `columns` turns messages into arrays, with one row more for a subject that has none."""
+    """The messages of numbered subjects, such as units, with look-ups of those in force.
+
+    `columns` turns messages into arrays. It must add a last row, which is used for a subject that has no message.
+    """
 
     def __init__(self, columns: Callable[[Sequence[_Message]], dict[str, Array]]) -> None:
         self._columns = columns
-        self._messages: dict[int, _Message] = {}
+        self._messages: dict[tuple[int, int], _Message] = {}
         self._compiled: tuple[Array, dict[str, Array]] | None = None
 
     def put(self, subject: int, time: int, message: _Message) -> None:
-        self._messages[subject * _SUBJECT + time] = message
+        self._messages[subject, time] = message
         self._compiled = None
 
     def messages(self) -> list[_Message]:
@@ -31,16 +35,16 @@ class Timeline(Generic[_Message]):
     def at(self, subjects: Array, instants: Array) -> dict[str, Array]:
         """The columns in force, by instant and subject."""
         if self._compiled is None:
-            self._compiled = np.array([*sorted(self._messages), -1], np.int64), self._columns(self.messages())
+            ordered = [subject * _STRIDE + time for subject, time in sorted(self._messages)]
+            self._compiled = np.array([*ordered, -1], np.int64), self._columns(self.messages())
         keys, columns = self._compiled
-        rows = np.searchsorted(keys[:-1], subjects * _SUBJECT + instants[:, None], side="right") - 1
-        rows[keys[rows] // _SUBJECT != subjects] = -1
+        rows = np.searchsorted(keys[:-1], subjects * _STRIDE + instants[:, None], side="right") - 1
+        rows[keys[rows] // _STRIDE != subjects] = -1
         return {name: column[rows] for name, column in columns.items()}
 
     def forget(self, before: int) -> None:
         """Drops what a later message had replaced by then."""
-        keys = sorted(self._messages)
-        for key, later in pairwise(keys):
-            if later // _SUBJECT == key // _SUBJECT and later % _SUBJECT <= before:
-                del self._messages[key]
+        for (subject, time), (next_subject, next_time) in pairwise(sorted(self._messages)):
+            if next_subject == subject and next_time <= before:
+                del self._messages[subject, time]
                 self._compiled = None

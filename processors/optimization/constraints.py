@@ -1,4 +1,4 @@
-"""The constraint families of a run, but for transmission. Each adds itself to the program."""
+"""The constraint families of a run, except those in `transmission`. Each function adds one to the program."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ SUSTAIN_HOURS = 1.0
 
 @dataclass(frozen=True)
 class Services:
-    """Variables by time point and unit."""
+    """The variables of the ancillary services, by time point and unit."""
 
     regulation: Array
     ten_minute: Array
@@ -31,7 +31,7 @@ class Services:
 
 @dataclass(frozen=True)
 class Requirements:
-    """One entry for each demand of each time point."""
+    """The regulation and reserve constraints. Each field has an entry for each demand of each time point."""
 
     demands: list[Demand]
     point: Array
@@ -50,7 +50,7 @@ def energy_cost(case: DispatchProblem, limits: Limits, *, pricing: bool) -> Arra
 
 
 def offers(program: Program, case: DispatchProblem, limits: Limits) -> Array:
-    """Output costs the first step's price, and what lies in a later step costs the difference on top."""
+    """Adds the energy variables. Output costs the first step's price, and a later step adds its difference from it."""
     fleet = case.fleet
     runs = (limits.low_mw != 0) | (limits.high_mw != 0) | fleet.online
     energy = program.variables(runs, limits.low_mw, limits.high_mw, energy_cost(case, limits, pricing=False))
@@ -74,27 +74,27 @@ def ramp(program: Program, limits: Limits, energy: Array) -> Array:
 
 
 def regulation_offers(case: DispatchProblem) -> Array:
-    """15.3.5.1."""
+    """Each unit's regulation offer: its capacity bid plus a multiple of its movement bid (15.3.5.1)."""
     fleet, multiplier = case.fleet, case.parameters["regulation_movement_multiplier"]
     return np.asarray(fleet.regulation_capacity_bid + multiplier * fleet.regulation_movement_bid)
 
 
-def _asked(case: DispatchProblem, *products: str) -> Array:
+def _is_required(case: DispatchProblem, *products: str) -> Array:
     return np.array([[any(demand.product in products for demand in demands)] for demands in case.demands])
 
 
 def regulation(program: Program, case: DispatchProblem, limits: Limits) -> Array:
-    """No unit regulates in a pickup (15.3.8)."""
+    """Adds the regulation variables. No unit regulates in a pickup (15.3.8)."""
     fleet = case.fleet
     most = np.minimum(fleet.regulation_mw, REGULATION_MINUTES * fleet.regulation_rate)
     able = (limits.dispatchable | (fleet.lesr & fleet.online)) & (most > 0) & (case.mode not in PICKUPS)
-    return program.variables(able & _asked(case, "regulation"), 0, most, regulation_offers(case) * case.weights)
+    return program.variables(able & _is_required(case, "regulation"), 0, most, regulation_offers(case) * case.weights)
 
 
 def reserves(program: Program, case: DispatchProblem, limits: Limits) -> tuple[Array, Array]:
-    """15.4.1.2 and 15.4.3.1. Availability is bid at 0."""
+    """Adds the ten-minute and thirty-minute reserve variables, at no cost (15.4.1.2, 15.4.3.1)."""
     fleet = case.fleet
-    eligible = fleet.reserves & (fleet.zone != NO_ZONE) & (limits.ceiling_mw > 0) & _asked(case, *LEVELS)
+    eligible = fleet.reserves & (fleet.zone != NO_ZONE) & (limits.ceiling_mw > 0) & _is_required(case, *LEVELS)
     synchronised = eligible & limits.dispatchable
     idle = eligible & ~(fleet.online | fleet.out | fleet.fixed | limits.stopping)
     quick = idle & (fleet.start_minutes <= QUICK_START_MINUTES)
@@ -147,13 +147,13 @@ def storage(program: Program, case: DispatchProblem, energy: Array, services: Se
 
 def requirements(program: Program, case: DispatchProblem, services: Services) -> Requirements:
     """What is scheduled, and the shortfall along the demand curve, make up each target."""
-    asked = [
+    required = [
         (point, demand)
         for point, demands in enumerate(case.demands)
         for demand in demands
         if demand.product != "regulation" or case.mode not in PICKUPS
     ]
-    point, demands = np.array([point for point, _ in asked], int), [demand for _, demand in asked]
+    point, demands = np.array([point for point, _ in required], int), [demand for _, demand in required]
     zones = np.zeros((len(demands), NO_ZONE + 1), bool)
     curves = np.full((len(demands), max((len(demand.curve) for demand in demands), default=0) + 1, 2), np.inf)
     for row, demand in enumerate(demands):

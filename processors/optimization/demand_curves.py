@@ -27,6 +27,8 @@ REGIONS = {
 
 @dataclass(frozen=True)
 class Demand:
+    """A requirement for regulation or reserve in some zones, with the curve that prices a shortfall."""
+
     product: str
     zones: frozenset[int]
     target_mw: float
@@ -34,7 +36,7 @@ class Demand:
 
     @property
     def capped(self) -> bool:
-        """Never scheduled above its target (15.3.7, 15.4.7(k))."""
+        """Whether no more than the target may be scheduled (15.3.7, 15.4.7(k))."""
         return self.product == "regulation" or (self.product == "30min" and self.zones == REGIONS[Region.NYCA])
 
 
@@ -73,7 +75,7 @@ def _thirty_minute(
 def demands(
     targets: Iterable[Requirement], scarcities: Sequence[Scarcity], parameters: Mapping[str, Any]
 ) -> list[Demand]:
-    """What one time point asks for."""
+    """The demands of one time point, from the requirements and scarcity requirements in force."""
     scarce: dict[frozenset[int], float] = {}
     for scarcity in scarcities:
         if scarcity.mw:

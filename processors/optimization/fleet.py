@@ -1,4 +1,4 @@
-"""The units as one run sees them, and what it remembers of the runs before."""
+"""The units as arrays: their offers and limits in one run, and their state when it starts."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -16,7 +16,7 @@ INSTANT_RATE = float(MAX_MW)
 
 @dataclass(frozen=True)
 class Fleet:
-    """Each array is by time point and unit. Injection is positive, for exports too."""
+    """The units of one run. Each array is by time point and unit. Injection is positive, for exports too."""
 
     bus: Array
     zone: Array
@@ -48,14 +48,14 @@ class Fleet:
     online: Array
     out: Array
     schedule_mw: Array
-    """NaN where there is none."""
+    """The scheduled or forecast output. NaN where the unit has no schedule."""
     to_mw: Array
     price: Array
     """The offer, with steps in a third axis. Its last step reaches up without end, and is repeated to fill the axis."""
 
 
 def unit_columns(unit: Unit) -> dict[str, Any]:
-    """What a unit's own message says of its place in a Fleet."""
+    """The fields of a Fleet that come from a unit's registration."""
     export, stores = unit.kind is Kind.EXPORT, unit.kind in (Kind.STORAGE, Kind.LESR)
     rate = unit.response_rate or INSTANT_RATE
     max_mwh = unit.max_mwh or 0.0
@@ -95,7 +95,10 @@ def stored_mwh(output_mw: Array, hours: Array | float, efficiency: Array) -> Arr
 
 @dataclass(frozen=True)
 class FleetState:
-    """By unit. NaN is unknown: a unit with neither a meter reading nor a base point starts wherever suits the run."""
+    """The state of each unit when a run starts.
+
+    NaN stands for an unknown value. A unit with neither a meter reading nor a base point may start at any output.
+    """
 
     metered_mw: Array
     meter_age_minutes: Array

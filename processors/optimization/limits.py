@@ -15,7 +15,7 @@ QUICK_START_MINUTES = 10
 
 @dataclass(frozen=True)
 class Limits:
-    """By time point and unit."""
+    """The range in which each unit may be dispatched, and its operating state. Arrays are by time point and unit."""
 
     low_mw: Array
     high_mw: Array
@@ -37,6 +37,7 @@ def _within(values: Array, low: Array, high: Array) -> Array:
 
 
 def physical_limits(case: DispatchProblem) -> Limits:
+    """The limits of the physical pass, which sets base points (17.1.2.1.2.1)."""
     fleet, state = case.fleet, case.state
     rate = fleet.emergency_rate if case.mode in PICKUPS else fleet.response_rate
     step = rate * case.minutes
@@ -50,7 +51,7 @@ def physical_limits(case: DispatchProblem) -> Limits:
     free = fleet.online & fleet.intermittent & ~fleet.fixed
     scheduled = fleet.online & (fleet.fixed | fleet.lesr)
 
-    # Where each unit ought to be. One that is not there yet gets as near as it can ramp.
+    # The range that each unit should be in. A unit that is outside it ramps toward it as fast as it can.
     schedule = _within(np.nan_to_num(fleet.schedule_mw), np.minimum(floor, 0), ceiling)
     wanted_low = np.where(scheduled, schedule, np.where(blocked, ceiling, floor)) * fleet.online
     wanted_high = np.where(scheduled, schedule, ceiling) * (fleet.online | startable)
@@ -87,6 +88,7 @@ def physical_limits(case: DispatchProblem) -> Limits:
 
 
 def energy_level(case: DispatchProblem) -> Array:
+    """The MWh that each unit has stored when the run starts."""
     fleet, level = case.fleet, case.state.level_mwh
     return _within(np.where(np.isnan(level), fleet.initial_mwh[0], level), fleet.min_mwh[0], fleet.max_mwh[0])
 

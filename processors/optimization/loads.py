@@ -15,7 +15,7 @@ from schemas.tables import Array
 
 @dataclass(frozen=True)
 class LoadNodes:
-    """Each zone or bus with a forecast, then each other bus that has a load of its own."""
+    """The places that have load: each zone or bus with a forecast, then each other bus with a load of its own."""
 
     names: list[str]
     participants: list[str]
@@ -38,6 +38,8 @@ class LoadNodes:
 
 
 class Loads:
+    """The load forecasts received so far, by zone or bus."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self.forecasts: dict[str, dict[int, Load]] = {}

@@ -37,9 +37,9 @@ def _positions(what: str, names: Sequence[str]) -> dict[str, int]:
     return {name: position for position, name in enumerate(names)}
 
 
-def _find(positions: Mapping[str, int], what: str, name: str, user: str) -> int:
+def _find(positions: Mapping[str, int], what: str, name: str, referrer: str) -> int:
     if name not in positions:
-        raise InputError(f"{user}: {unknown(what, name, positions)}")
+        raise InputError(f"{referrer}: {unknown(what, name, positions)}")
     return positions[name]
 
 
@@ -51,7 +51,10 @@ def _one_limit(name: str, values: Iterable[float | None], absent: float) -> floa
 
 
 class Network:
-    """Injections are MW by bus, in the last axis. What they leave unbalanced is taken at the reference bus."""
+    """The buses, branches and flow limits of a DC power flow.
+
+    Injections are MW by bus, in the last axis. The reference bus takes up any imbalance.
+    """
 
     def __init__(
         self,
@@ -104,8 +107,8 @@ class Network:
         """The flow on each limit that phase shifters alone drive."""
         self._shift_factors: dict[int, Array] = {}
 
-    def bus(self, name: str, user: str) -> int:
-        return _find(self.bus_positions, "bus", name, user)
+    def bus(self, name: str, referrer: str) -> int:
+        return _find(self.bus_positions, "bus", name, referrer)
 
     def flows(self, injections: Array) -> Array:
         return np.asarray(self._transfers(injections) + self._idle_flows)
@@ -170,12 +173,12 @@ class Network:
 
     def _contingency_limits(self, branches: Sequence[Branch], rows: Sequence[ContingencyBranch]) -> Iterable[Limit]:
         for name in dict.fromkeys(row.contingency for row in rows):
-            user = f"contingency {name}"
+            referrer = f"contingency {name}"
             out = np.unique(
-                [_find(self._branch_positions, "branch", r.branch, user) for r in rows if r.contingency == name]
+                [_find(self._branch_positions, "branch", r.branch, referrer) for r in rows if r.contingency == name]
             )
             left = np.setdiff1d(np.arange(len(branches)), out)
-            self._refuse_islands(self._incidence[left], f"after {user}, the network")
+            self._refuse_islands(self._incidence[left], f"after {referrer}, the network")
             transfers = self._transfers(self._incidence[out].toarray()).T
             takes_over = transfers @ np.linalg.inv(np.eye(len(out)) - transfers[out])
             for position in left[np.abs(takes_over[left]).max(axis=1) > 1e-9]:

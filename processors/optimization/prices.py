@@ -8,17 +8,18 @@ from processors.optimization.constraints import Requirements, regulation_offers
 from processors.optimization.demand_curves import LEVELS, REGIONS
 from processors.optimization.network import NO_ZONE
 from processors.optimization.problem import DispatchProblem
-from processors.optimization.program import Program
+from processors.optimization.program import ZERO, Program
 from processors.optimization.transmission import TransmissionConstraints
 from schemas.dispatch import Region
 from schemas.tables import Array
 
-_NOTHING = 1e-6
-
 
 @dataclass(frozen=True)
 class Prices:
-    """By time point first. Congestion has the tariff's sign: LBMP = energy + losses + congestion."""
+    """The prices of a run, with the time point as the first axis.
+
+    Congestion has the tariff's sign: LBMP = energy + losses + congestion.
+    """
 
     energy: Array
     losses: Array
@@ -47,43 +48,50 @@ def _zonal(case: DispatchProblem, component: Array) -> Array:
 
 
 def _regulation(program: Program, case: DispatchProblem, scheduled: Array, shadow: Array) -> tuple[Array, Array]:
-    """15.3.5.1. The marginal unit is the dearest that is scheduled below its own limit, or else the dearest of all."""
-    chosen = program.values(scheduled) > _NOTHING
-    inside = chosen & (np.abs(program.reduced_costs(scheduled)) < _NOTHING)
+    """The regulation capacity and movement prices (15.3.5.1).
+
+    The marginal unit is the dearest that is scheduled below its own limit, or else the dearest that is scheduled.
+    """
+    chosen = program.values(scheduled) > ZERO
+    inside = chosen & (np.abs(program.reduced_costs(scheduled)) < ZERO)
     candidates = np.where(inside.any(axis=1, keepdims=True), inside, chosen)
     marginal = np.where(candidates, regulation_offers(case), -1).argmax(axis=1)
     movement = case.fleet.regulation_movement_bid[np.arange(len(marginal)), marginal] * chosen.any(axis=1)
     return np.maximum(shadow - case.parameters["regulation_movement_multiplier"] * movement, 0), movement
 
 
-def _reserves(case: DispatchProblem, asked: Requirements, shadow: Array) -> Array:
+def _reserves(case: DispatchProblem, requirements: Requirements, shadow: Array) -> Array:
     """15.4.6.1: the sum of the shadow prices of every requirement that the product counts toward."""
-    level = np.array([LEVELS.index(d.product) if d.product in LEVELS else -1 for d in asked.demands], int)
-    counts = asked.zones[:, :NO_ZONE, None] & (np.arange(len(LEVELS)) <= level[:, None, None])
+    level = np.array([LEVELS.index(d.product) if d.product in LEVELS else -1 for d in requirements.demands], int)
+    counts = requirements.zones[:, :NO_ZONE, None] & (np.arange(len(LEVELS)) <= level[:, None, None])
     prices = np.zeros((len(case.points), NO_ZONE, len(LEVELS)))
-    np.add.at(prices, asked.point, counts * shadow[:, None, None])
+    np.add.at(prices, requirements.point, counts * shadow[:, None, None])
     return np.maximum(prices, 0)
 
 
 def prices(
-    program: Program, case: DispatchProblem, grid: TransmissionConstraints, asked: Requirements, regulation: Array
+    program: Program,
+    case: DispatchProblem,
+    transmission: TransmissionConstraints,
+    requirements: Requirements,
+    regulation: Array,
 ) -> Prices:
     weights = case.weights[:, 0]
     # 17.1.1
-    energy = program.duals(grid.balance) / weights
-    losses = (grid.delivery_factors - 1) * energy[:, None]
-    congestion = (program.duals(grid.rows) / case.weights) @ case.network.shift_factors(grid.limits)
+    energy = program.duals(transmission.balance) / weights
+    losses = (transmission.delivery_factors - 1) * energy[:, None]
+    congestion = (program.duals(transmission.rows) / case.weights) @ case.network.shift_factors(transmission.limits)
 
-    shadow = program.duals(asked.rows) / weights[asked.point]
-    regulating = np.array([demand.product == "regulation" for demand in asked.demands], bool)
-    posted = np.array([demand.zones != REGIONS[Region.LONG_ISLAND] for demand in asked.demands], bool)
+    shadow = program.duals(requirements.rows) / weights[requirements.point]
+    regulating = np.array([demand.product == "regulation" for demand in requirements.demands], bool)
+    posted = np.array([demand.zones != REGIONS[Region.LONG_ISLAND] for demand in requirements.demands], bool)
     return Prices(
         energy,
         losses,
         congestion,
         _zonal(case, losses),
         _zonal(case, congestion),
-        *_regulation(program, case, regulation, np.bincount(asked.point, shadow * regulating, len(weights))),
-        _reserves(case, asked, shadow),
-        _reserves(case, asked, shadow * posted),
+        *_regulation(program, case, regulation, np.bincount(requirements.point, shadow * regulating, len(weights))),
+        _reserves(case, requirements, shadow),
+        _reserves(case, requirements, shadow * posted),
     )

@@ -17,6 +17,8 @@ from schemas.tables import Array
 
 @dataclass(frozen=True)
 class DispatchProblem:
+    """The input of one run, which the code calls a case: network, time points, units, load and requirements."""
+
     network: Network
     start: int
     points: Sequence[int]
@@ -29,17 +31,17 @@ class DispatchProblem:
     parameters: Mapping[str, Any]
     mode: Mode = Mode.NORMAL
     pickup_zones: Sequence[int] = ()
-    """Where a maximum generation pickup applies. None are all."""
+    """The zones in which a maximum generation pickup applies. Empty means all zones."""
     losses: bool = True
     operating_point: Array | None = None
     """The injections by bus about which losses are linearised. Without one, a lossless solve finds it."""
 
     @cached_property
     def minutes(self) -> Array:
-        """From the point before to each point, as a column."""
+        """The minutes from the previous time point to each one, as a column."""
         return np.asarray(np.diff([self.start, *self.points])[:, None] / MINUTE)
 
     @cached_property
     def weights(self) -> Array:
-        """What a point's $/h count for in the objective: its length over the first's."""
+        """The weight of each time point in the objective: its length divided by that of the first."""
         return np.asarray(self.minutes / self.minutes[0])

@@ -12,6 +12,9 @@ from schemas.tables import Array
 ABSENT = -1
 """Stands for a variable or constraint that is left out. Its value and its shadow price are 0."""
 
+ZERO = 1e-6
+"""A value or a shadow price that is smaller than this is the solver's rounding error."""
+
 
 class SolveError(BasepointError):
     """The solver found no optimum."""
@@ -30,7 +33,7 @@ def _chosen(values: ArrayLike, where: Array) -> Array:
 
 
 class Program:
-    """It may grow or change after a solve; the next one starts from the last basis."""
+    """A linear program. It may grow or change after a solve, and the next solve starts from the last basis."""
 
     def __init__(self, time_limit_seconds: float) -> None:
         self._highs = highspy.Highs()
@@ -42,6 +45,7 @@ class Program:
         self.cost = 0.0
 
     def variables(self, where: Array, low: ArrayLike, high: ArrayLike, cost: ArrayLike = 0.0) -> Array:
+        """Adds a variable wherever `where` is true. Returns their numbers in its shape, with ABSENT elsewhere."""
         numbers = _numbered(where, self._highs.getNumCol())
         if count := int(np.count_nonzero(where)):
             none = np.empty(0, np.int32)

@@ -13,7 +13,10 @@ _ADDED_AT_ONCE = 20
 
 
 class TransmissionConstraints:
-    """Few limits ever bind, so one enters the program only once a solution breaks it."""
+    """The power balance and the flow limits of a program.
+
+    Few limits ever bind, so a limit is added only if it is `watched`, or once a solution breaks it.
+    """
 
     def __init__(self, program: Program, case: DispatchProblem, energy: Array, watched: Sequence[int]) -> None:
         self._program, self._case, self._energy = program, case, energy
@@ -22,10 +25,10 @@ class TransmissionConstraints:
         self.transfers = program.variables(np.ones((points, len(lines)), bool), low, high)
         self.limits: list[int] = []
         self.rows = np.empty((points, 0), np.int32)
-        self._balance()
-        self._transmission(list(watched))
+        self._add_balance()
+        self._add_limits(list(watched))
 
-    def _balance(self) -> None:
+    def _add_balance(self) -> None:
         """Supply = load + losses, to first order about the operating point. A gap either way is priced."""
         case, network, point = self._case, self._case.network, self._case.operating_point
         self.delivery_factors = np.ones(case.load_mw.shape)
@@ -43,22 +46,24 @@ class TransmissionConstraints:
         ]
         self.balance = self._program.constrain(np.ones(len(demand), bool), demand, terms, demand)
 
-    def _transmission(self, limits: list[int]) -> None:
-        """A flow past its limit costs the Transmission Shortage Cost, which so caps the shadow price (17.1.4)."""
+    def _add_limits(self, limits: list[int]) -> None:
+        """A flow past its limit costs the Transmission Shortage Cost, which caps the shadow price (17.1.4)."""
         if not limits:
             return
         case, network = self._case, self._case.network
         factors = network.shift_factors(limits)
-        given = network.idle_mw[limits] - case.load_mw @ factors.T
+        fixed_flow_mw = network.idle_mw[limits] - case.load_mw @ factors.T
         cost = case.parameters["transmission_shortage_cost"] * case.weights[..., None]
-        over = self._program.variables(np.ones((*given.shape, 2), bool), 0, np.inf, cost)
+        over = self._program.variables(np.ones((*fixed_flow_mw.shape, 2), bool), 0, np.inf, cost)
         terms = [
             (factors[:, case.fleet.bus].swapaxes(0, 1), self._energy[:, None].repeat(len(limits), axis=1)),
             (factors @ network.dc_injections.T, self.transfers[:, None].repeat(len(limits), axis=1)),
             (np.array([1, -1]), over),
         ]
-        low, high = network.low_mw[limits] - given, network.high_mw[limits] - given
-        self.rows = np.hstack([self.rows, self._program.constrain(np.ones(given.shape, bool), low, terms, high)])
+        low, high = network.low_mw[limits] - fixed_flow_mw, network.high_mw[limits] - fixed_flow_mw
+        self.rows = np.hstack(
+            [self.rows, self._program.constrain(np.ones(fixed_flow_mw.shape, bool), low, terms, high)]
+        )
         self.limits += limits
 
     def solve(self) -> Array:
@@ -72,7 +77,7 @@ class TransmissionConstraints:
             broken = np.flatnonzero(excess > _TOLERANCE_MW)
             if not len(broken):
                 return flows
-            self._transmission(broken[np.argsort(-excess[broken], kind="stable")[:_ADDED_AT_ONCE]].tolist())
+            self._add_limits(broken[np.argsort(-excess[broken], kind="stable")[:_ADDED_AT_ONCE]].tolist())
 
     def injections(self) -> Array:
         case, values = self._case, self._program.values
@@ -81,5 +86,5 @@ class TransmissionConstraints:
         return injections
 
     def shortage_mw(self) -> Array:
-        """Negative for a surplus."""
+        """The load that is not served at each time point. A surplus is negative."""
         return np.asarray(self._program.values(self._gap) @ [1, -1])

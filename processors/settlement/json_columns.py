@@ -14,7 +14,7 @@ Column: TypeAlias = list[bytes] | bytes
 
 
 def numbers(values: Array) -> Column:
-    """NaN becomes null."""
+    """The JSON of each number. NaN becomes null."""
     if len(values) and (values == values[0]).all():
         return orjson.dumps(values[0].item())
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -22,18 +22,19 @@ def numbers(values: Array) -> Column:
 
 
 def decoded(codes: Array, meaning: Callable[[Any], object]) -> Column:
-    """`meaning` is called once for each distinct code."""
+    """The JSON of `meaning(code)` for each code. `meaning` is called once for each distinct code."""
     listed = codes.tolist()
     values = {code: orjson.dumps(meaning(code)) for code in set(listed)}
     return values[listed[0]] if len(values) == 1 else list(map(values.__getitem__, listed))
 
 
 def objects(count: int, fields: Mapping[str, Column], endings: Iterable[list[bytes]] = ()) -> list[bytes]:
-    """One for each of `count` rows. An ending is `,"name":value` for a row, or empty."""
+    """A JSON object for each of `count` rows. Each of `endings` adds `,"name":value` to a row, or nothing."""
     pieces: list[Iterable[bytes]] = []
-    fixed = b"{"
-    for place, (name, values) in enumerate(fields.items()):
-        fixed += b"," * bool(place) + orjson.dumps(name) + b":"
+    fixed, separator = b"{", b""
+    for name, values in fields.items():
+        fixed += separator + orjson.dumps(name) + b":"
+        separator = b","
         if isinstance(values, bytes):
             fixed += values
         else:

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from processors.settlement.charges import RULES
-from processors.settlement.engine.checksum import DETERMINANT_DECIMALS, checksum_of_messages
+from processors.settlement.checksum import DETERMINANT_DECIMALS, checksum_of_messages
 from processors.settlement.formulas.matrix import Missing
 from processors.settlement.json_columns import Column, decoded, numbers, objects
 from processors.settlement.lines import LINES, WITHDRAWN, Lines, Working, missing_names, start_and_charge
@@ -23,7 +23,7 @@ _UNKNOWN = re.compile(rb'"\w+":null,|,"\w+":null')
 
 
 def line_json(lines: Lines, run: str | None = None) -> list[bytes]:
-    """`run` names a resettlement."""
+    """The message of each line. `run` is the name of the resettlement that issues them, if any."""
     table, working = lines.table, lines.working
     if not len(table):
         return []
@@ -80,7 +80,7 @@ def _figures(values: Array) -> Column:
 
 
 def _determinants(working: Working) -> Column:
-    """Those that are not known are left out."""
+    """The `determinants` object of each line. Unknown values are left out."""
     unknown = {name: np.isnan(values) for name, values in working.determinants.items()}
     known = [name for name in unknown if not unknown[name].all()]
     column = objects(len(working.cells), {name: _figures(working.determinants[name]) for name in known})

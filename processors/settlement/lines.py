@@ -30,7 +30,10 @@ LINES = define_table(
     previous_cents=_CENTS,
 )
 WAITING = define_table("waiting", "resource", needs=text(""))
-"""In both, `time` is the start plus the charge's position in CHARGES. Starts are whole seconds, so it holds both."""
+"""In LINES and WAITING, `time` is the period's start in milliseconds plus the charge's position in CHARGES.
+
+Starts are whole seconds, so `start_and_charge` can separate the two. Checkpoints store this form.
+"""
 
 SUBSTITUTES = define_table("substitutes", "resource", participant=text(), missing=Column(np.uint8, 0))
 """The periods that rest on a substitute for missing input, whether or not they have a line. `time` is the start."""
@@ -40,6 +43,7 @@ DECIMALS = 6
 
 
 def start_and_charge(table: Table) -> tuple[Array, Array]:
+    """Splits the `time` of LINES or WAITING into each row's start and its charge's position in CHARGES."""
     charge = table["time"] % SECOND
     return table["time"] - charge, charge
 
@@ -79,7 +83,7 @@ def is_zero(table: Table) -> Array:
 
 @dataclass(frozen=True)
 class Working:
-    """How one branch came to its lines."""
+    """How one clause computed its lines: the cell of each line, and every value that went into it."""
 
     clause: Clause
     cells: Array
@@ -93,9 +97,11 @@ class Working:
 
 @dataclass(frozen=True)
 class Lines:
+    """A table of LINES that one clause gave, with their working."""
+
     table: Table
     working: Working | None
-    """None: these revise earlier lines to zero."""
+    """None for withdrawals, which revise earlier lines to zero."""
 
     def take(self, rows: Array) -> "Lines":
         return Lines(self.table.take(rows), self.working and self.working.take(rows))

@@ -1,4 +1,4 @@
-"""A table in order of subject and time, with one row for each, and look-ups in it."""
+"""A table sorted by subject and time, and look-ups in it. A row's subject is its key, such as its resource."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +13,7 @@ _TIME_BITS = FOREVER.bit_length()
 
 
 def key_of(subjects: Array, times: Array | int) -> Array:
+    """One integer for each subject and time, which sorts by subject and then by time."""
     return np.asarray((subjects.astype(np.int64) << _TIME_BITS) + times)
 
 
@@ -29,6 +30,7 @@ class Lookup:
     ok: Array
 
     def get(self, column: str, otherwise: Array | float = np.nan) -> Array:
+        """The column's value in each row that was found, and `otherwise` for the rest."""
         values = self.table[column]
         if not len(values):
             values = np.zeros((1, *values.shape[1:]), values.dtype)
@@ -40,12 +42,14 @@ class Lookup:
 
 @dataclass(frozen=True)
 class SortedTable:
+    """A table with one row for each subject and time, in that order. `keys` holds each row's `key_of`."""
+
     table: Table
     keys: Array
 
     @classmethod
     def newest(cls, table: Table) -> Self:
-        """Of rows with one subject and time, keeps the one sent last, and of those the one that stands last."""
+        """Of the rows with one subject and time, keeps the one sent last. In a tie, the later row wins."""
         keys = key_of(table.subjects, table["time"])
         if _rising(keys):
             return cls(table, keys)
@@ -94,7 +98,7 @@ class SortedTable:
         return found.where(found.get("time", -1) == times)
 
     def found(self, subjects: Array, index: Array) -> Lookup:
-        """These row numbers, where they exist and are their subjects' own."""
+        """A look-up of these row numbers. It succeeds where the row exists and has the subject asked for."""
         inside = (index >= 0) & (index < len(self))
         index = np.where(inside, index, 0)
         return Lookup(self.table, index, inside & (self.table.subjects[index] == subjects) if len(self) else inside)

@@ -41,16 +41,17 @@ day_ahead_energy = Rule(
 )
 
 
-def _balances(
+def _balancing(
     section: str,
     reason: str,
     when: Condition,
-    on: Term,
+    settled_mw: Term,
     *,
     buys: bool = False,
     decided_by: tuple[Determinant, ...] = (),
 ) -> Clause:
-    difference = NamedStep("settled_mw", on) - v.day_ahead_mw
+    """A clause that settles the difference between `settled_mw` and the day-ahead schedule at the real-time LBMP."""
+    difference = NamedStep("settled_mw", settled_mw) - v.day_ahead_mw
     quantity = (-difference if buys else difference) * v.seconds / 3600
     return Clause(section, reason, when, quantity, lbmp=v.REAL_TIME_LBMP, decided_by=decided_by)
 
@@ -78,77 +79,77 @@ energy_imbalance = Rule(
     applies=lambda m: m.kind(*SUPPLIERS, Kind.LOAD, Kind.IMPORT, Kind.EXPORT),
     shown=(v.base_point_mw, v.meter_adjustment_mw),
     clauses=(
-        _balances("4.5.3.1", "A load buys what it withdrew", lambda m: m.kind(Kind.LOAD), v.actual_mw, buys=True),
-        _balances("4.5.2.1", "An import sells its schedule", lambda m: m.kind(Kind.IMPORT), v.base_point_mw),
-        _balances("4.5.3.1", "An export buys its schedule", lambda m: m.kind(Kind.EXPORT), v.base_point_mw, buys=True),
-        _balances(
+        _balancing("4.5.3.1", "A load buys what it withdrew", lambda m: m.kind(Kind.LOAD), v.actual_mw, buys=True),
+        _balancing("4.5.2.1", "An import sells its schedule", lambda m: m.kind(Kind.IMPORT), v.base_point_mw),
+        _balancing("4.5.3.1", "An export buys its schedule", lambda m: m.kind(Kind.EXPORT), v.base_point_mw, buys=True),
+        _balancing(
             "15.3.6.1 B",
             "A regulating aggregation sells nothing while the price is under the net benefits threshold",
             _under_net_benefits,
             Number(0),
             decided_by=(net_benefits_threshold, v.lbmp),
         ),
-        _balances(
+        _balancing(
             "15.3.6.1 A",
             "A regulating unit is paid for output up to its AGC signal",
             lambda m: m["regulating"],
             least(v.actual_mw, v.agc_mw),
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "At a negative price all output counts",
             lambda m: (m[v.lbmp] < 0) & _unless_derate_comes_first(m),
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "In a pickup that covers its zone all output counts",
             lambda m: m["called_on"] & _unless_derate_comes_first(m),
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5",
             "A PURPA or steam unit that bids fixed is paid for all output",
             lambda m: m.trait(Trait.PURPA, Trait.STEAM) & m["fixed"],
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "A derated unit is paid up to its base point",
             lambda m: m.status(Status.DERATED),
             least(v.actual_mw, v.base_point_mw),
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "Storage that charges out of merit is settled on what it did",
             lambda m: _charging(m) & m.status(Status.OUT_OF_MERIT),
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "Storage that is told to charge buys at least its base point, less a tolerance",
             _charging,
             least(v.actual_mw, v.base_point_mw + v.parameter("withdrawal_tolerance") * size(v.lol_mw)),
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "A unit that is starting, stopping, testing or out of merit is paid for all output",
             lambda m: m.status(Status.STARTUP, Status.SHUTDOWN, Status.TESTING, Status.OUT_OF_MERIT),
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "Wind or solar with no output limit is paid for all output",
             lambda m: m.trait(Trait.WIND, Trait.SOLAR) & ~m.status(Status.OUTPUT_LIMIT),
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "Run-of-river or landfill gas that bids fixed is paid for all output",
             lambda m: m.trait(Trait.RUN_OF_RIVER, Trait.LANDFILL_GAS) & m["fixed"],
             v.actual_mw,
         ),
-        _balances(
+        _balancing(
             "4.5.2.1",
             "A unit is paid for output up to its base point plus a tolerance",
             lambda m: m.kind(*SUPPLIERS),

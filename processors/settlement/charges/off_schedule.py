@@ -32,7 +32,7 @@ def undergeneration_limit(m: DeterminantMatrix, carried_mw: Array) -> Array:
     return limits
 
 
-def _charged(section: str, reason: str, when: Condition, difference: Term, *decided_by: Determinant) -> Clause:
+def _clause(section: str, reason: str, when: Condition, difference: Term, *decided_by: Determinant) -> Clause:
     quantity = -NamedStep("difference_mw", difference) * v.seconds / 3600
     price = greatest(v.day_ahead_regulation_price, v.regulation_price)
     return Clause(section, reason, when, quantity, price, decided_by=decided_by)
@@ -40,13 +40,13 @@ def _charged(section: str, reason: str, when: Condition, difference: Term, *deci
 
 def _shortfall(section: str) -> tuple[Clause, Clause]:
     return (
-        _charged(
+        _clause(
             section,
             "Output is under the limit, and the shortfall is measured from the limit",
             lambda m: m.parameters["undergeneration_from"] == "limit",
             v.limit_mw - v.actual_mw,
         ),
-        _charged(section, "Output is under the limit", always, v.base_point_mw - v.actual_mw, v.limit_mw),
+        _clause(section, "Output is under the limit", always, v.base_point_mw - v.actual_mw, v.limit_mw),
     )
 
 
@@ -60,7 +60,7 @@ def _withdrawing(m: DeterminantMatrix) -> Array:
 
 
 def _exempt(m: DeterminantMatrix) -> Array:
-    """15.3A.2, and the fixed-block proviso of 15.3A.1."""
+    """The exemptions of 15.3A.2, and that of 15.3A.1 for fixed-block units."""
     actual_mw, uol_mw = m[v.actual_mw], m[v.uol_mw]
     return np.asarray(
         m.status(Status.STARTUP, Status.SHUTDOWN, Status.TESTING)
@@ -102,7 +102,7 @@ overgeneration = Rule(
     "MWh",
     applies=lambda m: m.kind(*SUPPLIERS) & ~m["regulating"] & m.trait(Trait.WIND) & m.status(Status.OUTPUT_LIMIT),
     clauses=(
-        _charged(
+        _clause(
             "15.3A.1.1",
             "Output is above the base point by more than the tolerance",
             lambda m: exceeds(

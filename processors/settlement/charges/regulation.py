@@ -41,7 +41,7 @@ real_time_regulation = Rule(
 
 
 def _by_performance(clause: Callable[[str, Condition, Term], Clause]) -> tuple[Clause, ...]:
-    """A branch for each source of the performance index, given the performance factor of 15.3.5.4.1."""
+    """A clause for each source of the performance index. `clause` gets the performance factor of 15.3.5.4.1."""
     margin = NamedStep("margin_mw", v.regulation_rate * v.seconds / 60)
     measured = least(greatest(1 + v.parameter("performance_allowance") - v.control_error_mw / margin, 0), 1)
     scaling = v.parameter("payment_scaling_factor")

@@ -1,4 +1,4 @@
-"""Puts what happened on the grid: output and the AGC signal, with substitutes for gaps, and the revenue meter."""
+"""Determinants of what happened: output and the AGC signal, with substitutes for gaps, and the revenue meter."""
 
 import numpy as np
 
@@ -14,27 +14,28 @@ from schemas.tables import Array
 
 
 def put_signals(matrix: DeterminantMatrix, telemetry: Signal, agc: Signal, agc_before_mw: Array) -> None:
-    regulating, asked, actual = matrix["regulating"], agc.means(matrix.edges), telemetry.means(matrix.edges)
-    agc_mw = np.where(asked.present, asked.mw, matrix[v.base_point_mw])
+    """Adds output, the AGC signal, movement and control error. Where samples are missing, the schedule stands in."""
+    regulating, instructed, actual = matrix["regulating"], agc.means(matrix.edges), telemetry.means(matrix.edges)
+    agc_mw = np.where(instructed.present, instructed.mw, matrix[v.base_point_mw])
     schedule_mw = np.where(regulating, agc_mw, matrix[v.base_point_mw])
     schedule_mw = np.where(matrix.kind(Kind.LOAD), matrix[v.day_ahead_mw], schedule_mw)
-    performance = measure(agc, telemetry, agc_before_mw, matrix.edges, regulating & asked.present, actual.present)
+    performance = measure(agc, telemetry, agc_before_mw, matrix.edges, regulating & instructed.present, actual.present)
 
     iso_movement = ~np.isnan(matrix[v.movement_mw])
     assumed_rate = matrix[v.regulation_mw] / matrix.parameters["regulation_response_minutes"]
     matrix.values |= {
-        "settled": matrix["settled"] | asked.present | actual.present,
+        "settled": matrix["settled"] | instructed.present | actual.present,
         "has_telemetry": actual.present,
-        "has_agc": asked.present,
+        "has_agc": instructed.present,
         v.agc_mw.name: agc_mw,
         v.actual_mw.name: np.where(actual.present, actual.mw, schedule_mw),
         v.movement_mw.name: np.where(iso_movement, matrix[v.movement_mw], performance.movement_mw),
         v.control_error_mw.name: performance.control_error_mw,
         v.regulation_rate.name: np.where(np.isnan(matrix[v.regulation_rate]), assumed_rate, matrix[v.regulation_rate]),
     }
-    matrix.details[v.control_error_mw.name] = performance.missed_checks
+    matrix.details[v.control_error_mw.name] = {"missed_checks": performance.missed_checks}
 
-    no_agc = ~asked.complete * Missing.AGC.value
+    no_agc = ~instructed.complete * Missing.AGC.value
     no_telemetry = ~actual.complete * Missing.TELEMETRY.value
     matrix.missing |= {
         v.agc_mw.name: no_agc,
@@ -45,11 +46,12 @@ def put_signals(matrix: DeterminantMatrix, telemetry: Signal, agc: Signal, agc_b
 
 
 def apply_meter(matrix: DeterminantMatrix, meter: SortedTable) -> None:
-    """Makes an hour's output add up to its meter value, once all the hour's intervals exist."""
+    """Adjusts an hour's output to add up to its meter value. This waits until all its intervals have prices."""
     found = meter.at(matrix.resources[:, None], int(matrix.edges[0]))
     matrix.values["settled"] = matrix["settled"] | found.ok
     matrix.values["has_meter"] = found.ok
     metered = found.ok & matrix["priced"].all()
+    matrix.provisional[v.actual_mw.name] = found.ok & ~metered
     actual_mw = matrix[v.actual_mw]
     difference = found.get("mwh") - over_hour(matrix, actual_mw)
     size = over_hour(matrix, np.abs(actual_mw))

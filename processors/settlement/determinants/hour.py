@@ -1,4 +1,10 @@
-"""From an hour's rows to its two grids, by interval and by hour, and to what the next hour needs to know."""
+"""Builds an hour's determinants from its input rows, and the state that it carries over to the next hour.
+
+Beside the determinants in `formulas.variables`, a matrix holds flags that conditions read. "settled" marks a cell that
+has any input, "registered" one whose resource is registered, and "priced" a period with real-time prices. "regulating"
+marks a real-time regulation schedule, "fixed" a fixed bid, and "called_on" a pickup that asks for all output. The
+"has_" flags say which input is present.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -26,13 +32,15 @@ CARRY = define_table(
     agc_mw=NUMBER,
     agc_until=INSTANT,
 )
-"""All that an hour needs of the hours before it. With this, each hour settles from its own rows."""
+"""The state that one hour carries over to the next. With it, an hour can be settled from its own rows alone."""
 NOTHING_CARRIED = {"limit_mw": np.nan, "agc_before_mw": np.nan} | dict.fromkeys(
     ("telemetry_mw", "telemetry_until", "agc_mw", "agc_until"), 0
 )
 
 
 class HourDeterminants(NamedTuple):
+    """One hour's determinants for interval charges and for hourly charges, and a table of CARRY for the next hour."""
+
     by_interval: DeterminantMatrix
     by_hour: DeterminantMatrix
     carry: Table
@@ -41,7 +49,7 @@ class HourDeterminants(NamedTuple):
 def build(
     start: int, resources: Array, rows: Mapping[TableSchema, SortedTable], names: StringDictionary
 ) -> HourDeterminants:
-    lbmps = prices.standing(rows[tables.REAL_TIME_PRICES])
+    lbmps = prices.without_replaced(rows[tables.REAL_TIME_PRICES])
     edges, priced = prices.intervals(lbmps, start)
     matrix = DeterminantMatrix(resources, edges, parameters_at(start, rows[tables.PARAMETERS].table))
     matrix.values |= {"priced": priced, v.seconds.name: np.diff(edges) / SECOND}
@@ -77,7 +85,7 @@ def _carry(matrix: DeterminantMatrix, signals: Mapping[TableSchema, Signal], nam
 
 
 def _by_hour(matrix: DeterminantMatrix) -> DeterminantMatrix:
-    """Hourly lines take the registration of the hour's first interval that has one."""
+    """The matrix for hourly charges. It takes the registration of the hour's first interval that has one."""
     start, settled = matrix.edges[0], matrix["settled"]
     first = matrix["registered"].argmax(axis=1, keepdims=True)
 
@@ -97,11 +105,12 @@ def _by_hour(matrix: DeterminantMatrix) -> DeterminantMatrix:
     for mean, each in zip(v.HOURLY_LBMP, v.REAL_TIME_LBMP, strict=True):
         hourly.values[mean.name] = prices.hourly_price(matrix, matrix[each])
     hourly.missing[v.actual_mwh.name] = np.bitwise_or.reduce(matrix.missing[v.actual_mw.name], axis=1, keepdims=True)
+    hourly.provisional[v.actual_mwh.name] = matrix.provisional[v.actual_mw.name]
     return hourly
 
 
 def changed_carry(known: SortedTable, carry: Table) -> Table:
-    """The rows of `carry` that tell the next hour something that it does not know."""
+    """The rows of `carry` that differ from those that the next hour already has, which are `known`."""
     found = known.at(carry.subjects, carry["time"])
     changed = np.zeros(len(carry), bool)
     for column, nothing in NOTHING_CARRIED.items():

@@ -14,6 +14,8 @@ _TICKS_IN_CHECK = 5
 
 
 class Performance(NamedTuple):
+    """For each cell, the instructed movement and the control error, and the checks that were missed."""
+
     movement_mw: Array
     control_error_mw: Array
     missed_checks: Details
@@ -22,7 +24,7 @@ class Performance(NamedTuple):
 def measure(
     agc: Signal, telemetry: Signal, agc_before_mw: Array, edges: Array, measured: Array, has_telemetry: Array
 ) -> Performance:
-    """For the cells that are `measured`. `agc_before_mw` is the signal at the last tick before the hour."""
+    """Measures the cells marked in `measured`. `agc_before_mw` is the signal at the last tick before the hour."""
     rows = np.flatnonzero(measured.any(axis=1))
     ticks = np.arange(edges[0], edges[-1], TICK)
     column_of_tick = edges.searchsorted(ticks, "right") - 1

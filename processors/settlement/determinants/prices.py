@@ -1,4 +1,4 @@
-"""Puts the market on the grid: the intervals that prices define, the prices, and pickups."""
+"""Determinants of the market: the intervals that real-time prices define, the prices themselves, and pickups."""
 
 from collections.abc import Mapping
 
@@ -18,8 +18,8 @@ _SUSPEND_REGULATION = (EventKind.LARGE_RESERVE_PICKUP, EventKind.SMALL_RESERVE_P
 _CALL_FOR_OUTPUT = (EventKind.LARGE_RESERVE_PICKUP, EventKind.MAX_GEN_PICKUP, EventKind.TO_RESERVE_PICKUP)
 
 
-def standing(prices: SortedTable) -> SortedTable:
-    """Without the rows that a later price for a longer interval has replaced."""
+def without_replaced(prices: SortedTable) -> SortedTable:
+    """Drops each price that a later one, for a longer interval, has replaced."""
     while True:
         table = prices.table
         start, sent, node = table["start"], table["sent"], table.subjects
@@ -57,8 +57,8 @@ def _put_lbmp(
     node_of[table["ptid"]] = table.subjects
     node_of[prices.subjects] = prices.subjects
     found = _covering(prices, node_of[matrix.labels["price_node"].codes], ends)
-    for given, column in zip(determinants, ("lbmp", "losses", "congestion"), strict=True):
-        matrix.values[given.name] = found.get(column)
+    for determinant, column in zip(determinants, ("lbmp", "losses", "congestion"), strict=True):
+        matrix.values[determinant.name] = found.get(column)
 
 
 def _put_ancillary(
@@ -66,12 +66,12 @@ def _put_ancillary(
 ) -> None:
     own = _covering(prices, matrix.labels["zone"].codes, ends)
     every = _covering(prices, prices.subjects[:, None], ends)
-    for column, given in columns.items():
+    for column, determinant in columns.items():
         values = own.get(column)
         if column.startswith("regulation"):
             # Regulation has one price for the whole state, so it needs no zone.
             values = np.where(np.isnan(values), np.fmax.reduce(every.get(column), initial=np.nan), values)
-        matrix.values[given.name] = values
+        matrix.values[determinant.name] = values
 
 
 def put_prices(matrix: DeterminantMatrix, rows: Mapping[TableSchema, SortedTable]) -> None:
@@ -104,8 +104,8 @@ def apply_pickups(matrix: DeterminantMatrix, events: SortedTable) -> None:
             suspended |= during
         if kind in _CALL_FOR_OUTPUT:
             called_on |= during & (matrix.labels["zone"](*zones.split(";")) if zones else True)
-    for given in (v.regulation_mw, v.regulation_price, v.movement_price):
-        matrix.values[given.name] = np.where(suspended, 0.0, matrix[given])
+    for determinant in (v.regulation_mw, v.regulation_price, v.movement_price):
+        matrix.values[determinant.name] = np.where(suspended, 0.0, matrix[determinant])
     matrix.values["called_on"] = called_on
     matrix.values["regulating"] = matrix[v.regulation_mw] > 0
 

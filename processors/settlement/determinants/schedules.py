@@ -1,4 +1,4 @@
-"""Puts each resource on the grid: what it is, its schedules and its bid."""
+"""Determinants of each resource: its registration, its schedules and its bid."""
 
 import numpy as np
 
@@ -22,8 +22,8 @@ def put_registration(matrix: DeterminantMatrix, resources: SortedTable, names: S
     lse = found.get("lse", blank)
     matrix.labels["lse"] = Labels(np.where(lse == blank, matrix.labels["participant"].codes, lse), names)
     matrix.values["registered"] = found.ok
-    for given in (v.uol_mw, v.lol_mw, v.regulation_rate):
-        matrix.values[given.name] = found.get(given.name)
+    for determinant in (v.uol_mw, v.lol_mw, v.regulation_rate):
+        matrix.values[determinant.name] = found.get(determinant.name)
 
 
 def put_schedules(
@@ -47,22 +47,22 @@ def put_schedules(
     matrix.labels["status"] = Labels(point.get("status", normal), names)
     matrix.values["fixed"] = point.get("bid_mode", -1) == fixed
     matrix.values[v.rtc_mw.name] = point.get("rtc_mw", 0.0)
-    matrix.values[v.movement_mw.name] = _given_movement(matrix, base_points, ~np.isnan(point.get("movement_mw")))
+    matrix.values[v.movement_mw.name] = _iso_movement(matrix, base_points, ~np.isnan(point.get("movement_mw")))
     matrix.values[v.iso_performance_index.name] = point.get("performance_index")
     matrix.values |= {"has_day_ahead": ahead.ok, "has_base_point": point.ok, "settled": ahead.ok | point.ok}
-    # The base point chooses the branch of every interval rule, so its lack marks every line of the interval.
+    # The base point decides the clause of every interval rule, so without it all the interval's lines are estimated.
     matrix.missing["settled"] = (~point.ok & ~matrix.kind(*_NEED_NO_BASE_POINT)) * Missing.BASE_POINT.value
 
 
-def _given_movement(matrix: DeterminantMatrix, base_points: SortedTable, given: Array) -> Array:
-    """Movement is an amount, so each figure counts in the one interval that holds its stamp. NaN unless `given`."""
-    if not given.any():
+def _iso_movement(matrix: DeterminantMatrix, base_points: SortedTable, reported: Array) -> Array:
+    """The ISO's movement figures, or NaN where not `reported`. Each counts only in the interval of its stamp."""
+    if not reported.any():
         return np.full(matrix.shape, np.nan)
     table = base_points.only(matrix.resources).table
     row, column = matrix.resources.searchsorted(table.subjects), matrix.edges.searchsorted(table["time"]) - 1
     counted = (column >= 0) & (column < matrix.shape[1]) & ~np.isnan(table["movement_mw"])
-    sums = np.bincount((row * matrix.shape[1] + column)[counted], table["movement_mw"][counted], given.size)
-    return np.where(given, sums.reshape(matrix.shape), np.nan)
+    sums = np.bincount((row * matrix.shape[1] + column)[counted], table["movement_mw"][counted], reported.size)
+    return np.where(reported, sums.reshape(matrix.shape), np.nan)
 
 
 def put_bids(matrix: DeterminantMatrix, bids: SortedTable) -> None:

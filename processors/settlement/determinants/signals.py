@@ -20,7 +20,7 @@ class Held(NamedTuple):
 
 
 class Means(NamedTuple):
-    """A signal over each interval."""
+    """A signal's time-weighted mean over each interval, and how well its samples cover the interval."""
 
     mw: Array
     """The mean over the time that samples cover. NaN unless `present`."""
@@ -67,7 +67,7 @@ class Signal:
         return np.where(held.until > instants, held.mw, np.nan)
 
     def means(self, edges: Array) -> Means:
-        """Between each two edges. No interval's result depends on a sample stamped after its end."""
+        """The means between consecutive edges. No interval's result depends on a sample stamped after its end."""
         starts = self._samples.keys.searchsorted(key_of(self._resources, edges))
         crossing = self._held(self._samples.found(self._resources, starts - 1))
         overhang_ms = np.maximum(crossing.until - edges, 0)
@@ -91,7 +91,7 @@ def _jitter(spans_ms: Array) -> Array:
 
 
 def _sums(values: Array, starts: Array) -> Array:
-    """The sum of `values` between each two neighbours in a row of `starts`. Together they must reach every value."""
+    """Sums `values` between neighbouring positions in each row of `starts`. The ranges must cover every value."""
     filled = np.diff(starts) > 0
     sums = np.zeros(filled.shape, values.dtype)
     sums[filled] = np.add.reduceat(values, starts[:, :-1][filled])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from processors.settlement.charges import RULES
+from processors.settlement.charges import ENGINE_RULES, RULES
 from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.formulas import variables as v
 from processors.settlement.formulas.matrix import DeterminantMatrix, Missing
@@ -68,7 +68,7 @@ EVIDENCE = define_table("evidence", "resource", end=INSTANT, rests_on=_BITS, may
 """For each issued line, the `Inputs` that it had, and those that it may have had. `time` is as in LINES."""
 
 _SAME_MW = 1e-6
-_FROM_THE_LIMIT = [CHARGES.index(Charge.UNDERGENERATION), CHARGES.index(Charge.OVER_WITHDRAWAL)]
+_CHARGES_USING_LIMIT = [CHARGES.index(Charge.UNDERGENERATION), CHARGES.index(Charge.OVER_WITHDRAWAL)]
 
 
 def _telemetry_of(line: Mapping[str, Any], values: Mapping[str, float]) -> Inputs:
@@ -87,6 +87,8 @@ def _telemetry_of(line: Mapping[str, Any], values: Mapping[str, float]) -> Input
 
 def rests_on(line: Mapping[str, Any]) -> Inputs:
     """The input that a line's message proves it was made from."""
+    if line["charge"] not in ENGINE_RULES:
+        return Inputs(0)
     values, missing = line.get("determinants", {}), line.get("missing", ())
     period = RULES[line["charge"]].period
     proofs = {
@@ -102,7 +104,7 @@ def rests_on(line: Mapping[str, Any]) -> Inputs:
 
 
 def _may_rest_on(line: Mapping[str, Any], defaults: Mapping[str, Any]) -> int:
-    """Input that leaves no sure trace in a line. It counts only if that very line would change."""
+    """The input that a line may have used without proving it. It counts only if that same line would change."""
     values = line.get("determinants", {})
     signs = {
         Inputs.METER: v.actual_mwh.name in values and not line.get("missing"),
@@ -118,13 +120,13 @@ def read_issued(lines: Sequence[Mapping[str, Any]]) -> tuple[Table, Table]:
     """The JSON fields of lines as a table of LINES, and one of their EVIDENCE."""
     table = lines_table(lines)
     defaults = {start: parameters_at(parse_instant(start)) for start in {line["start"] for line in lines}}
-    standing = ~is_zero(table)
+    nonzero = ~is_zero(table)
     evidence = Table.coded(
         EVIDENCE,
         table.names,
         **{name: table[name] for name in ("resource", "time", "sent", "end")},
-        rests_on=np.array(list(map(rests_on, lines)), np.int32) * standing,
-        may_rest_on=np.array([_may_rest_on(line, defaults[line["start"]]) for line in lines], np.int32) * standing,
+        rests_on=np.array(list(map(rests_on, lines)), np.int32) * nonzero,
+        may_rest_on=np.array([_may_rest_on(line, defaults[line["start"]]) for line in lines], np.int32) * nonzero,
     )
     return table, evidence
 
@@ -156,7 +158,7 @@ def _covered_for(matrix: DeterminantMatrix, covered: Array, lines: Table) -> Arr
 
 
 class Verdict(NamedTuple):
-    """What the rule makes of one settled hour."""
+    """Which of a settled hour's revisions may be posted, and which are held back for lack of input."""
 
     lines: list[Lines]
     """The revisions that may be posted."""
@@ -205,7 +207,10 @@ def judge(
 
 
 def _newly_substituted(hour: SettledHour, covered: Array, changed: Table) -> Array:
-    """A line of zero is left out, and so proves nothing. A whole hour's substitute must not take its place."""
+    """The input that a changed line replaces by a substitute for the whole hour, although no issued line did.
+
+    Lines of zero are never issued, so the issued lines alone cannot show that the input was once there.
+    """
     matrix, issued = hour.matrix, hour.issued.table
     absent, before, now = np.zeros((3, len(hour.names)), np.int64)
     anywhere = np.bitwise_or.reduce(covered, axis=1)
@@ -220,22 +225,26 @@ def _needs_hour_before(hour: SettledHour, changed: Table, resources: Collection[
     starts, charges = start_and_charge(changed)
     first_movement = (charges == CHARGES.index(Charge.REGULATION_MOVEMENT)) & (starts % HOUR == 0)
     lacks = np.zeros(len(hour.names), np.int64)
-    for code in np.unique(changed.subjects[np.isin(charges, _FROM_THE_LIMIT) | first_movement]).tolist():
+    for code in np.unique(changed.subjects[np.isin(charges, _CHARGES_USING_LIMIT) | first_movement]).tolist():
         lacks[code] = Inputs.HOUR_BEFORE.value if hour.names[code] in resources else 0
     return lacks
 
 
 def lacking_in_lines(offered: Sequence[Mapping[str, Any]], standing: Sequence[Mapping[str, Any]]) -> list[Inputs]:
-    """The rule for a source whose input cannot be seen: what each of its lines of one resource and hour lacks."""
-    had = has = excused = Inputs(0)
+    """Applies the rule to lines whose input cannot be seen, such as those of a topic.
+
+    Both arguments are lines of one resource and hour. The result is what each `offered` line lacks, compared with the
+    `standing` lines that are already in the ledger.
+    """
+    had = has = already_substituted = Inputs(0)
     for line in standing:
         had |= rests_on(line)
-        excused |= _substituted(line)
+        already_substituted |= _substituted(line)
     for line in offered:
         has |= rests_on(line)
     absent = had & ~has & (Inputs.DAY_AHEAD | Inputs.METER)
     return [
-        (_substituted(line) & ~excused)
+        (_substituted(line) & ~already_substituted)
         | (Inputs(0) if RULES[line["charge"]].period is SettlementPeriod.DAY_AHEAD else absent)
         for line in offered
     ]

@@ -12,12 +12,14 @@ _MOST_DOUBTED = 100
 
 @dataclass
 class MarketClock:
+    """Market time, as shown by real-time prices and clock messages. The wall clock plays no part."""
+
     now: int = ALWAYS
     """The end of the newest real-time price."""
     closed: int = ALWAYS
-    """A sender has said that it has nothing more up to here."""
+    """A sender has declared that it has no more input up to this instant."""
     doubted: list[int] = field(default_factory=list)
-    """Ends of prices that stand alone, ahead of `now`."""
+    """The ends of prices later than `now` that have not moved the clock, because no other price is near them."""
 
     def see_prices(self, ends: Array) -> None:
         """A price moves the clock only if another ends within the hour before it, so one wrong date cannot."""
@@ -30,5 +32,7 @@ class MarketClock:
 
     @property
     def lateness_cutoff(self) -> int:
-        """Periods that end by this instant no longer wait for input: the clock is an interval past them."""
+        """Periods that end by this instant no longer wait for input, because a later interval has a price or a sender
+        has closed them.
+        """
         return max(self.now - 1, self.closed)

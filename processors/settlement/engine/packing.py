@@ -1,4 +1,4 @@
-"""Tables as compact bytes: the form of checkpoints, and of hours that the book is not working on."""
+"""Tables as compact bytes: the form of checkpoints, and of hours that the engine has evicted from memory."""
 
 import cramjam
 import numpy as np

@@ -1,4 +1,4 @@
-"""What must be issued to bring issued lines in step with new ones."""
+"""Compares new lines with issued ones, and gives the revisions and withdrawals that must be issued."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def differs(table: Table, before: Lookup) -> Array:
 
 
 def revisions(lines: Lines, ready: Array, issued: SortedTable) -> Lines:
-    """Those that are ready and differ from what was issued, numbered as its next revision."""
+    """The lines that are `ready` and differ from the issued ones, each with its next revision number."""
     if not len(issued):
         return lines if ready.all() else lines.take(ready)
     table = lines.table
@@ -42,7 +42,7 @@ def revisions(lines: Lines, ready: Array, issued: SortedTable) -> Lines:
 
 
 def withdrawals(issued: SortedTable, present: Array) -> Lines:
-    """Revisions to zero, for issued lines that no longer apply."""
+    """Revisions to zero, for the issued lines whose keys are not among `present`."""
     gone = issued.table.take(~is_zero(issued.table) & ~issued.among(present))
     kept = {column: gone[column] for column in ("resource", "time", "end", "participant", "section")}
     kept |= {"revision": gone["revision"] + 1, "previous_cents": gone["amount_cents"]}

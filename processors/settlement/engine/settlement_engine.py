@@ -1,7 +1,4 @@
-"""The book: holds recent input, and returns the lines that are new or changed.
-
-Within its horizon, the final amounts depend on the input alone: not on order, batch size, speed or restarts.
-"""
+"""The settlement engine, which files, the demo and Kafka all go through."""
 
 from collections.abc import Iterator
 
@@ -23,11 +20,16 @@ REFERENCE_DATA = (tables.RESOURCES, tables.BIDS, tables.EVENTS, tables.PARAMETER
 
 
 class SettlementEngine:
+    """Holds recent input, and returns the lines that are new or changed.
+
+    Within its horizon, the final amounts depend on the input alone: not on order, batch size, speed or restarts.
+    """
+
     def __init__(self, horizon_hours: int = DEFAULT_HORIZON_HOURS) -> None:
         self.horizon_hours = horizon_hours
         self.clock = MarketClock()
         self.retention_start = ALWAYS
-        """Hours before this one have left the book. It never issues a line for them again."""
+        """Hours before this instant have been dropped. The engine never issues a line for them again."""
         self.names = StringDictionary()
         self.reference_data = {schema: StateTable(schema, self.names) for schema in REFERENCE_DATA}
         self.windows: dict[int, HourWindow] = {}
@@ -38,13 +40,13 @@ class SettlementEngine:
         return self.windows[start]
 
     def state_tables(self) -> Iterator[tuple[int | None, StateTable]]:
-        """Every sheet with its hour; None for the standing ones."""
+        """Every state table with the start of its hour, which is None for reference data."""
         yield from ((None, state_table) for state_table in self.reference_data.values())
         for start, window in self.windows.items():
             yield from ((start, state_table) for state_table in window.state_tables.values())
 
     def add(self, batch: Batch) -> dict[TableSchema, int]:
-        """Takes rows in any order. Returns how many of each table were for hours that have left the book."""
+        """Takes rows in any order. Returns, by table, how many rows were for hours that have been dropped."""
         late: dict[TableSchema, int] = {}
         for table in filter(len, batch):
             if table.schema is tables.CLOCK:
@@ -83,11 +85,11 @@ class SettlementEngine:
                 self.window(start).add(rows)
 
     def settle(self, watermark: int = FOREVER) -> list[Lines]:
-        """Issues what the input so far allows. `read`: input is known to be unread from this instant on."""
+        """Issues what the input so far allows. Input from `watermark` on may still be unread."""
         return [lines for settled in self.settle_hours(watermark) for lines in settled.lines]
 
     def settle_hours(self, watermark: int = FOREVER) -> Iterator[SettledHour]:
-        """The same as `settle`, with all that is known of each hour."""
+        """Does the same as `settle`, but gives each hour's determinants and waiting lines too."""
         lateness_cutoff = min(self.clock.lateness_cutoff, watermark)
         to_do = sorted(self.windows, reverse=True)
         while to_do:
@@ -99,7 +101,7 @@ class SettlementEngine:
                 if window.end not in self.windows and _carries_anything(settled.carry):
                     to_do.append(self.window(window.end).start)
                 if window.end in self.windows:
-                    self.windows[window.end].take_carry(settled.carry)
+                    self.windows[window.end].add_carry(settled.carry)
                 yield settled
             if window.end < lateness_cutoff or window.start > lateness_cutoff + HOUR:
                 window.evict()
@@ -109,9 +111,10 @@ class SettlementEngine:
         return concatenate([Table.empty(WAITING, self.names), *(window.waiting() for window in self.windows.values())])
 
     def forget(self, watermark: int = FOREVER) -> Table:
-        """Lets go of the hours beyond the horizon. Returns the lines that still waited there.
+        """Drops the hours beyond the horizon, and returns the lines that still waited in them.
 
-        The horizon counts hours that hold telemetry. So prices that run ahead, or a wrong date, push nothing out.
+        An hour is dropped when `horizon_hours` later hours have telemetry. Hours without telemetry count only toward a
+        limit that is 16 times as long, so early prices or a wrong date do not cause an hour to be dropped.
         """
         lateness_cutoff = min(self.clock.lateness_cutoff, watermark)
         past = sorted(start for start, window in self.windows.items() if window.end <= lateness_cutoff)

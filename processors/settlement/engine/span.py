@@ -13,7 +13,7 @@ Hours: TypeAlias = Iterable[tuple[int, Batch]]
 
 
 def settle_span(hours: Hours) -> Iterator[SettledHour]:
-    """Each hour comes once, and so every line comes once."""
+    """Settles each hour once, so that no line is ever revised."""
     engine = SettlementEngine(horizon_hours=1)
     engine.clock.close(FOREVER)
     for start, batch in hours:

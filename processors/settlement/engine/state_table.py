@@ -1,4 +1,4 @@
-"""One table of the book: rows that are only added to, and the newest of them on demand."""
+"""One table of the engine's state."""
 
 from processors.settlement.engine.packing import pack, unpack
 from processors.settlement.sorted_table import SortedTable
@@ -6,6 +6,8 @@ from schemas.tables import Array, StringDictionary, Table, TableSchema, concaten
 
 
 class StateTable:
+    """An append-only table that gives the newest row for each subject and time, and packs itself for checkpoints."""
+
     def __init__(self, schema: TableSchema, names: StringDictionary) -> None:
         self.schema = schema
         self._names = names
@@ -38,15 +40,15 @@ class StateTable:
         self._rows, self._unmerged = None, []
 
     def save(self) -> bytes:
-        """Packs what was added since the last time."""
+        """Packs the rows that were added since the last save."""
         self.saved.append(pack(concatenate(self.unsaved)))
         self.unsaved = []
         return self.saved[-1]
 
     def save_whole(self) -> bytes:
         """Packs all the rows, in place of everything saved before."""
-        was_cold = self._rows is None
+        was_evicted = self._rows is None
         self.saved, self.unsaved = [pack(self.rows().table)], []
-        if was_cold:
+        if was_evicted:
             self.evict()
         return self.saved[0]

@@ -1,4 +1,4 @@
-"""What the rules see: an hour's values, with a row for each resource and a column for each period."""
+"""The input of the rules: billing determinants, with a row for each resource and a column for each period."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from schemas.tables import Array
 
 
 class Missing(IntFlag):
-    """Input that a value has a substitute for."""
+    """The kinds of input that can be missing and replaced by a substitute."""
 
     TELEMETRY = 1
     AGC = 2
@@ -21,12 +21,14 @@ class Missing(IntFlag):
 
 
 class Named(Protocol):
+    """Anything that has a name, such as a determinant."""
+
     @property
     def name(self) -> str: ...
 
 
 class Details(NamedTuple):
-    """Records that belong to lines, such as missed checks: each one's cell, and its fields."""
+    """Records that lines list, such as missed checks. `cell` is the flat index of each record's cell."""
 
     cell: Array
     fields: Mapping[str, Array]
@@ -34,11 +36,11 @@ class Details(NamedTuple):
 
 @dataclass
 class Labels:
-    """A text for each cell."""
+    """A text for each cell, such as its resource's kind, stored as a position in `names`."""
 
     codes: Array
     names: Sequence[str]
-    _answers: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
+    _matches: dict[tuple[str, ...], Array] = field(default_factory=dict, init=False)
 
     @cached_property
     def _used(self) -> list[int]:
@@ -50,25 +52,33 @@ class Labels:
         return np.asarray(passes[self.codes])
 
     def __call__(self, *wanted: str) -> Array:
-        """Where the text, or one of its items between semicolons, is wanted."""
-        if wanted not in self._answers:
-            self._answers[wanted] = self.where(lambda text: any(item in wanted for item in text.split(";")))
-        return self._answers[wanted].copy()
+        """Marks the cells whose text, or one of its items between semicolons, is one of `wanted`."""
+        if wanted not in self._matches:
+            self._matches[wanted] = self.where(lambda text: any(item in wanted for item in text.split(";")))
+        return self._matches[wanted].copy()
 
 
 @dataclass
 class DeterminantMatrix:
+    """Every value that the rules can read, for some resources over consecutive periods.
+
+    A cell is one resource in one period, and gives at most one line of each charge.
+    """
+
     resources: Array
+    """The code of each row's resource."""
     edges: Array
-    """The instants between the columns, from the hour's start to its end."""
+    """The start of each column's period, and then the end of the last one."""
     parameters: Mapping[str, Any]
     labels: dict[str, Labels] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
-    """Each has the grid's shape or can be broadcast to it. NaN: not known."""
+    """Each array has the matrix's shape, or is one row or one column of it. NaN stands for an unknown value."""
     missing: dict[str, Array] = field(default_factory=dict)
-    """For a value that may be a substitute, `Missing` bits."""
-    details: dict[str, Details] = field(default_factory=dict)
-    """For a value that has records behind it."""
+    """By the name of a value that may be a substitute, the `Missing` bits of each cell."""
+    provisional: dict[str, Array] = field(default_factory=dict)
+    """By the name of a value, the cells in which it will still change when prices arrive."""
+    details: dict[str, dict[str, Details]] = field(default_factory=dict)
+    """By the name of a value, the records behind it, under the name of the line's field that lists them."""
     bids: Mapping[str, Array] = field(default_factory=dict)
     """The steps of each row's bid."""
 
@@ -90,7 +100,7 @@ class DeterminantMatrix:
 
 
 class Cells:
-    """Some cells of a grid, and a record of what a formula reads there."""
+    """The cells of a matrix that one clause applies to. It records each value that the clause's formulas read."""
 
     def __init__(self, matrix: DeterminantMatrix, chosen: Array) -> None:
         self.matrix = matrix
@@ -103,6 +113,7 @@ class Cells:
         return len(self.index)
 
     def pick(self, values: Array) -> Array:
+        """One value for each cell, from an array by column, by row or by both."""
         if values.ndim == 1:
             return np.asarray(values[self.columns])
         return np.asarray(values.ravel()[self.rows if values.shape[1] == 1 else self.index])

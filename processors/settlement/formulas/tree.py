@@ -15,7 +15,9 @@ _SUM, _PRODUCT, _ATOM = 1, 2, 3
 
 
 class Term(ABC):
-    binding = _ATOM
+    """A node of a formula. Arithmetic on terms builds a larger term, which can be evaluated or printed."""
+
+    precedence = _ATOM
 
     @abstractmethod
     def evaluate(self, cells: Cells) -> Array: ...
@@ -56,12 +58,14 @@ def _term(operand: Operand) -> Term:
     return operand if isinstance(operand, Term) else Number(operand)
 
 
-def _bracketed(term: Term, binding: int) -> str:
-    return f"({term})" if term.binding < binding else str(term)
+def _bracketed(term: Term, precedence: int) -> str:
+    return f"({term})" if term.precedence < precedence else str(term)
 
 
 @dataclass(frozen=True)
 class Number(Term):
+    """A constant in a formula."""
+
     value: float
 
     def evaluate(self, cells: Cells) -> Array:
@@ -73,12 +77,12 @@ class Number(Term):
 
 @dataclass(frozen=True)
 class Determinant(Term):
-    """A value that the grid holds."""
+    """A billing determinant: a named input of a formula, read from the matrix."""
 
     name: str
     about: str
     awaited: str = ""
-    """What a line waits for when this value is not known."""
+    """The words for what a line waits for while this value is unknown. Empty if a line never waits for it."""
 
     def evaluate(self, cells: Cells) -> Array:
         return cells.read(self.name)
@@ -109,6 +113,8 @@ class NamedStep(Term):
 
 @dataclass(frozen=True)
 class Negative(Term):
+    """A term with its sign reversed."""
+
     operand: Term
 
     @property
@@ -126,9 +132,11 @@ _OPERATIONS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multi
 
 
 class Arithmetic(Term):
+    """The sum, difference, product or quotient of two terms."""
+
     def __init__(self, sign: str, left: Term, right: Term) -> None:
         self.sign, self.left, self.right = sign, left, right
-        self.binding = _SUM if sign in "+-" else _PRODUCT
+        self.precedence = _SUM if sign in "+-" else _PRODUCT
 
     @property
     def operands(self) -> tuple[Term, ...]:
@@ -138,7 +146,7 @@ class Arithmetic(Term):
         return np.asarray(_OPERATIONS[self.sign](self.left.evaluate(cells), self.right.evaluate(cells)))
 
     def __str__(self) -> str:
-        return f"{_bracketed(self.left, self.binding)} {self.sign} {_bracketed(self.right, self.binding + 1)}"
+        return f"{_bracketed(self.left, self.precedence)} {self.sign} {_bracketed(self.right, self.precedence + 1)}"
 
 
 class Call(Term):
@@ -167,4 +175,5 @@ def greatest(first: Operand, second: Operand) -> Term:
 
 
 def size(term: Term) -> Term:
+    """The absolute value."""
     return Call("abs", lambda _, a: np.abs(a), term)

@@ -68,7 +68,7 @@ def assert_traceable(line):
         assert abs(sum(check.error_mw for check in line.missed_checks) - known["control_error_mw"]) < 1e-6, line.id
 
 
-def test_the_markets_reach_every_branch_of_every_rule(lines):
+def test_the_markets_reach_every_clause_of_every_rule(lines):
     clauses = Counter((rule.charge, clause.reason) for rule in RULES.values() for clause in rule.clauses)
     assert set(clauses.values()) == {1}
     assert set(clauses) == {(line.charge, line.branch) for line in lines}

@@ -27,7 +27,7 @@ def _terms(weights: Array, values: Array) -> Array:
 
 
 def _folded(sums: Array) -> Array:
-    """Never 0, which stands for a checksum that is not known."""
+    """Reduces 64-bit sums to 32 bits. The result is never 0, which stands for an unknown checksum."""
     return np.asarray((sums >> _HALF).astype(np.uint32) | np.uint32(1))
 
 
@@ -37,7 +37,7 @@ def _sums(columns: Mapping[str, Array]) -> Array:
 
 
 def checksum_of_cells(cells: Cells) -> Array:
-    """For lines that have just been computed."""
+    """The checksums of lines that have just been computed."""
     sums = _sums(cells.determinants)
     for owners, fields in cells.details.values():
         places = np.minimum(cells.index.searchsorted(owners), len(cells) - 1)
@@ -52,7 +52,7 @@ def _figures(line: Mapping[str, Any]) -> list[tuple[str, float]]:
 
 
 def checksum_of_messages(lines: Sequence[Mapping[str, Any]]) -> Array:
-    """The same numbers, from the JSON fields of lines."""
+    """The same checksums as `checksum_of_cells` gives, from the JSON fields of lines."""
     figures = list(map(_figures, lines))
     weights = np.fromiter((_weight(name) for name, _ in chain.from_iterable(figures)), np.uint64)
     values = np.fromiter((value for _, value in chain.from_iterable(figures)), np.float64)
