@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from basepoint.name_clashes import check_for_clashes
+
 if TYPE_CHECKING:
     from basepoint.billing.ledger.errors import LedgerError as LedgerError
     from basepoint.billing.ledger.posting import Posting as Posting
@@ -14,8 +16,8 @@ if TYPE_CHECKING:
     from schemas.errors import InputError as InputError
     from schemas.lines import Line as Line
 
-# Imported on first use, so that the command starts at once.
-_HOMES = {
+# The module of each public name. It is imported on first use, so that the command starts quickly.
+_MODULES = {
     "settle": "basepoint.settlement",
     "Settlement": "basepoint.settlement",
     "Ledger": "basepoint.billing.ledger.store",
@@ -26,10 +28,12 @@ _HOMES = {
     "BasepointError": "schemas.errors",
     "InputError": "schemas.errors",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    check_for_clashes()
+    globals()[name] = getattr(import_module(_MODULES[name]), name)
+    return globals()[name]

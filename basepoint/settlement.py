@@ -4,23 +4,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from basepoint.io.case.folder import read_run
 from basepoint.io.line_store import SortedLineStore
 from basepoint.io.lines_csv import write_lines
 from basepoint.io.output_guard import guard_output
+from basepoint.statement import add_up
 from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.engine.span import settle_span
 from processors.settlement.line_json import line_json
-from processors.settlement.lines import LINES, Lines, start_and_charge, substituted_hours, waiting_lines
-from schemas.lines import CHARGES, Line, Substitute, Waiting
-from schemas.market_time import ALWAYS, FOREVER, HOUR
+from processors.settlement.lines import LINES, Lines, substituted_hours, waiting_lines
+from schemas.lines import Line, Substitute, Waiting
+from schemas.market_time import HOUR
 from schemas.tables import Table, by_hour, concatenate
 
 
 class Settlement:
-    """The newest revision of each line."""
+    """The result of settling: the newest revision of each line, their totals, and what could not be settled."""
 
     def __init__(
         self,
@@ -31,36 +30,30 @@ class Settlement:
         substituted: Sequence[Substitute] = (),
         reads: Sequence[Path] = (),
     ) -> None:
-        """`tables` is read first, so it may fill the other lists as it goes. `reads` is the input's folders."""
-        self._shelf = SortedLineStore(tables)
+        """`tables` is read first, so a generator may fill the other lists. Output is never written into `reads`."""
+        self._store = SortedLineStore(tables)
         self.waiting = tuple(waiting)
         self.warnings = tuple(warnings)
         self.substituted = tuple(substituted)
         self._worked, self._reads = worked, reads
-        self._count, self._totals = 0, dict[tuple[str, str], int]()
-        self.estimated_lines, self.start, self.end = 0, FOREVER, ALWAYS
-        for table in self._shelf:
-            self._count += len(table)
-            self._totals.update(_totals(table))
-            self.estimated_lines += int(np.count_nonzero(table["missing"]))
-            self.start = min(self.start, int(start_and_charge(table)[0].min()))
-            self.end = max(self.end, int(table["end"].max()))
+        # The store gives all the lines of a resource in one table.
+        self.statement = add_up(self._store, ("resource", "charge"))
 
     def __len__(self) -> int:
-        return self._count
+        return self.statement.total.lines
 
     @property
     def table(self) -> Table:
         """All the lines at once."""
-        return concatenate([Table.empty(LINES, self._shelf.names), *self._shelf])
+        return concatenate([Table.empty(LINES, self._store.names), *self._store])
 
     @property
     def total_cents(self) -> int:
-        return sum(self._totals.values())
+        return self.statement.total.amount_cents
 
     def totals(self) -> dict[tuple[str, str], int]:
         """Cents by resource and charge."""
-        return dict(self._totals)
+        return dict(sorted(((row.keys[0], row.keys[1]), row.amount_cents) for row in self.statement.rows))
 
     def lines(self) -> Iterator[Line]:
         """Every line with its working, hour by hour."""
@@ -69,19 +62,11 @@ class Settlement:
 
     def write_csv(self, path: str | PathLike[str]) -> None:
         guard_output(path, self._reads)
-        write_lines(self._shelf, Path(path))
-
-
-def _totals(table: Table) -> list[tuple[tuple[str, str], int]]:
-    groups, group = np.unique(table.subjects * len(CHARGES) + start_and_charge(table)[1], return_inverse=True)
-    cents = np.zeros(len(groups), np.int64)
-    np.add.at(cents, group, table["amount_cents"])
-    names = ((table.names[key // len(CHARGES)], CHARGES[key % len(CHARGES)].value) for key in groups.tolist())
-    return sorted(zip(names, cents.tolist(), strict=True))
+        write_lines(self._store, Path(path))
 
 
 def settle(case: str | PathLike[str], *corrections: str | PathLike[str]) -> Settlement:
-    """Each correction is a folder or a file whose rows replace the case's.
+    """Settles a case folder. Each correction is a folder or a file whose rows replace the case's.
 
     Raises InputError, naming every problem, if the input cannot be used.
     """
@@ -89,9 +74,9 @@ def settle(case: str | PathLike[str], *corrections: str | PathLike[str]) -> Sett
 
 
 def settle_folder(*paths: Path, keep_working: bool = False) -> Settlement:
-    """Without the working, memory does not grow with the span."""
-    with read_run(paths) as given:
-        return collect(settle_span(given.hours()), given.warnings, paths, keep_working=keep_working)
+    """Settles a case folder and its corrections. Unless the working is kept, memory does not grow with the span."""
+    with read_run(paths) as case:
+        return collect(settle_span(case.hours()), case.warnings, paths, keep_working=keep_working)
 
 
 def collect(
@@ -123,4 +108,4 @@ async def settle_embedded(tables: Sequence[Table]) -> Settlement:
     async with started(app := SettlementApp()):
         embedded = Embedded(app)
         issued = [await embedded.send_tables(batch) for _, batch in moments(by_hour(tables), HOUR)]
-    return Settlement([lines.table for step in issued for lines in step], waiting_lines(embedded.engine.waiting()))
+    return Settlement([lines.table for batch in issued for lines in batch], waiting_lines(embedded.engine.waiting()))

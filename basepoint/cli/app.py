@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from basepoint.cli import commands
-from schemas.errors import BasepointError
+from basepoint.name_clashes import load_own_packages
 
 REFUSED = 2
 CRASHED = 70
@@ -31,6 +31,7 @@ def _root(
 
 
 def _read_environment(group: Any) -> None:
+    """Lets BASEPOINT_<OPTION> set each option of each command in the group."""
     for command in getattr(group, "commands", {}).values():
         _read_environment(command)
         for option in command.params:
@@ -40,6 +41,7 @@ def _read_environment(group: Any) -> None:
 
 
 def build() -> Any:
+    """The root command, with every command that is in a folder of `commands`."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -47,14 +49,27 @@ def build() -> Any:
         callback=_root,
         epilog="Every option of a command can also be set as BASEPOINT_<OPTION>.",
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    found = pkgutil.walk_packages(commands.__path__, f"{commands.__name__}.")
+    modules = [each.name for each in found if not each.ispkg]
+    # The help lists commands in the order of their files' names, and each panel where its first command comes.
+    for module in sorted(modules, key=lambda name: name.rpartition(".")[2]):
+        added = importlib.import_module(module).app
+        for entry in (*added.registered_commands, *added.registered_groups):
+            entry.rich_help_panel = module.split(".")[-2].capitalize()
+        app.add_typer(added)
     command = typer.main.get_command(app)
     _read_environment(command)
     return command
 
 
 def main() -> None:
+    try:
+        load_own_packages()
+    except ImportError as clash:
+        print(f"error: {clash}", file=sys.stderr)
+        sys.exit(REFUSED)
+    from schemas.errors import BasepointError
+
     try:
         build()(prog_name="basepoint")
     except BasepointError as error:
@@ -64,6 +79,6 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception:
-        # Python's own status, 1, would say that the work is done and some lines wait.
+        # Python would exit with 1, which here means that the work is done but some lines wait.
         traceback.print_exc()
         sys.exit(CRASHED)

@@ -10,16 +10,17 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from basepoint.cli.terminal import printable
 from schemas.errors import InputError
 
-_OURS = ("basepoint", "streams")
+_OWN_PACKAGES = ("basepoint", "streams")
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
-"""No debug: at that level aiokafka logs the bytes of the SASL exchange."""
+"""There is no debug level, because at that level aiokafka logs the bytes of the SASL exchange."""
 _REPEAT_SECONDS = 60
 _SHORTEST_SECRET = 6
-"""Hiding a shorter one would blot out ordinary words."""
+"""A shorter secret is not hidden, because it would match ordinary words."""
 _HIDDEN = "[hidden]"
-_SHAPES = re.compile(
+_SECRET_PATTERNS = re.compile(
     r"(://[^\s:/@]*:)\S+(?=@)|(\b(?:bearer|authorization: basic) |(?:token|password)=)[^\s&'\"]+", re.IGNORECASE
 )
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
@@ -27,7 +28,7 @@ _CANNOT_CONNECT = 'Unable connect to "'
 
 
 class Secrets:
-    """Hides the passwords and tokens in the environment, and whatever is shaped like one, in what a library says."""
+    """Hides secrets in log text: the environment's passwords and tokens, and anything that looks like one."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         known = {secret.strip() for secret in self._of(environment) if len(secret.strip()) >= _SHORTEST_SECRET}
@@ -39,7 +40,7 @@ class Secrets:
             if re.fullmatch(r"BASEPOINT_\w*(TOKEN|PASSWORD)|PGPASSWORD", name):
                 yield value
             elif re.fullmatch(r"BASEPOINT_\w*(TOKEN|PASSWORD)_FILE", name):
-                # Whoever needs the file reports that it cannot be read.
+                # The code that needs the file reports it if it cannot be read.
                 with suppress(OSError, UnicodeError):
                     lines = Path(value).read_text("utf-8-sig").splitlines()
                     tokens = (line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#"))
@@ -48,7 +49,7 @@ class Secrets:
     def hide(self, text: str) -> str:
         for secret in self._known:
             text = text.replace(secret, _HIDDEN)
-        return _SHAPES.sub(lambda match: (match[1] or match[2]) + _HIDDEN, text)
+        return _SECRET_PATTERNS.sub(lambda match: (match[1] or match[2]) + _HIDDEN, text)
 
 
 class _Formatter(logging.Formatter):
@@ -69,37 +70,37 @@ class _Formatter(logging.Formatter):
             fields = {"time": time, "level": record.levelname.lower(), "logger": record.name, "message": message}
             return json.dumps(fields | extra | ({"exception": trace} if trace else {}))
         line = " ".join([time, record.levelname, message, *(f"{name}={value}" for name, value in extra.items())])
-        # A name from a message must not forge a line or steer the terminal.
-        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line) + (f"\n{trace}" if trace else "")
+        # Control characters are escaped, so that a name in a message cannot forge a log line or control the terminal.
+        return printable(line) + (f"\n{trace}" if trace else "")
 
 
-class _Repeats(logging.Filter):
-    """Libraries log every retry. Each of their log statements is heard once a minute, with the count since."""
+class _RepeatFilter(logging.Filter):
+    """Libraries log every retry. This passes each of their log statements once a minute, with a count of repeats."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._heard: dict[tuple[str, int], tuple[float, int]] = {}
+        self._logged: dict[tuple[str, int], tuple[float, int]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.name.partition(".")[0] in _OURS:
+        if record.name.partition(".")[0] in _OWN_PACKAGES:
             return True
         statement = (record.pathname, record.lineno)
-        if statement not in self._heard and str(record.msg).startswith(_CANNOT_CONNECT):
-            # At start-up the command is refused, and its error gives this cause.
-            self._heard[statement] = (0, 1)
+        if statement not in self._logged and str(record.msg).startswith(_CANNOT_CONNECT):
+            # The first failure to connect is dropped, because at start-up the command's own error reports it.
+            self._logged[statement] = (0, 1)
             return False
-        heard_at, repeats = self._heard.get(statement, (0, 0))
-        if record.created - heard_at < _REPEAT_SECONDS:
-            self._heard[statement] = (heard_at, repeats + 1)
+        logged_at, repeats = self._logged.get(statement, (0, 0))
+        if record.created - logged_at < _REPEAT_SECONDS:
+            self._logged[statement] = (logged_at, repeats + 1)
             return False
-        self._heard[statement] = (record.created, 0)
+        self._logged[statement] = (record.created, 0)
         if repeats:
             record.repeats = repeats
         return True
 
 
 def start_logging(environment: Mapping[str, str] = os.environ) -> None:
-    """For a command that runs until it is stopped."""
+    """Sets up logging for a command that runs until it is stopped."""
     form = environment.get("BASEPOINT_LOG_FORMAT", "").lower() or ("text" if sys.stderr.isatty() else "json")
     level = _LEVELS.get(environment.get("BASEPOINT_LOG_LEVEL", "").lower() or "info")
     if form not in ("json", "text"):
@@ -108,15 +109,15 @@ def start_logging(environment: Mapping[str, str] = os.environ) -> None:
         raise InputError(f"BASEPOINT_LOG_LEVEL must be one of {', '.join(_LEVELS)}")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(Secrets(environment), form == "json"))
-    handler.addFilter(_Repeats())
+    handler.addFilter(_RepeatFilter())
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler])
     logging.captureWarnings(True)
-    for package in _OURS:
+    for package in _OWN_PACKAGES:
         logging.getLogger(package).setLevel(level)
 
 
-class KafkaComplaint(logging.Handler):
-    """aiokafka raises "unable to bootstrap", and only logs why: a refused password, or a certificate it distrusts."""
+class LastKafkaWarning(logging.Handler):
+    """Keeps aiokafka's last warning. It raises "unable to bootstrap", and only logs why, such as a bad password."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
@@ -127,11 +128,11 @@ class KafkaComplaint(logging.Handler):
 
 
 @contextmanager
-def kafka_complaint() -> Iterator[KafkaComplaint]:
-    """With no other handler, as in a command that ends by itself, this one also keeps aiokafka's retries unseen."""
-    library, complaint = logging.getLogger("aiokafka"), KafkaComplaint()
-    library.addHandler(complaint)
+def last_kafka_warning() -> Iterator[LastKafkaWarning]:
+    """If logging is not set up, this handler also stops Python from printing aiokafka's retries."""
+    library, warning = logging.getLogger("aiokafka"), LastKafkaWarning()
+    library.addHandler(warning)
     try:
-        yield complaint
+        yield warning
     finally:
-        library.removeHandler(complaint)
+        library.removeHandler(warning)

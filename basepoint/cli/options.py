@@ -11,6 +11,8 @@ DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "basepoint."
 DEFAULT_PARTITIONS = 4
 DEFAULT_LEDGER = "ledger.db"
+DEFAULT_CONSOLE_PORT = 8080
+_HOST_HELP = "Any but loopback needs BASEPOINT_TOKEN or _TOKEN_FILE."
 
 CaseFolder = Annotated[Path, typer.Argument(metavar="CASE", help="A case folder.", show_default=False)]
 BrokerAddress = Annotated[str, typer.Option("--broker", metavar="HOST:PORT", help="Kafka's address.")]
@@ -25,13 +27,13 @@ LedgerUrl = Annotated[
     str | None,
     typer.Option("--ledger", metavar="FILE|URL", help="The ledger: a SQLite file, or a postgresql:// URL."),
 ]
-MetricsHost = Annotated[
-    str,
-    typer.Option("--metrics-host", metavar="ADDRESS", help="Any but loopback needs BASEPOINT_TOKEN or _TOKEN_FILE."),
-]
+MetricsHost = Annotated[str, typer.Option("--metrics-host", metavar="ADDRESS", help=_HOST_HELP)]
+ConsolePort = Annotated[int, typer.Option("--port", min=1, max=65535, help="The console's port.")]
+ConsoleHost = Annotated[str, typer.Option("--host", metavar="ADDRESS", help=_HOST_HELP)]
 
 
 def instant(option: str, text: str) -> int:
+    """The time that an option gives, in milliseconds since the epoch."""
     from schemas.market_time import SECOND, parse_instant
 
     try:

@@ -39,7 +39,7 @@ Seed = Annotated[int, typer.Option(min=0, max=2**32, help="Chooses those message
 
 
 class ProgressLine:
-    """Rewritten in place on a terminal; elsewhere a line every ten seconds."""
+    """Shows a replay's progress: in place on a terminal, and elsewhere as a new line every ten seconds."""
 
     def __init__(self) -> None:
         self.messages = 0

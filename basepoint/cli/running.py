@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from aiokafka.errors import KafkaError
 
 from basepoint.cli.app import CRASHED
-from basepoint.cli.logs import Secrets, kafka_complaint, start_logging
+from basepoint.cli.logs import Secrets, last_kafka_warning, start_logging
 from schemas.errors import BasepointError
 from streams.kafka.broker import BrokerError
 
@@ -23,34 +23,23 @@ log = logging.getLogger(__name__)
 
 
 def run(work: Coroutine[Any, Any, _Result]) -> _Result:
-    # The failures of these two reach us as exceptions.
+    # These libraries also raise their failures, so their logs would say everything twice.
     for library in ("faust", "mode"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     # Batches are tens of thousands of short-lived objects, which the collector would otherwise scan again and again.
     gc.freeze()
     gc.set_threshold(200_000)
-    with kafka_complaint() as complaint:
+    with last_kafka_warning() as warning:
         try:
             return asyncio.run(work)
         except (KafkaError, BrokerError) as error:
             problem = str(error) if isinstance(error, BrokerError) else f"Kafka failed: {error!r}"
-            cause = f"\nthe Kafka client's last warning: {complaint.last}" if complaint.last else ""
+            cause = f"\nthe Kafka client's last warning: {warning.last}" if warning.last else ""
             raise BrokerError(Secrets(os.environ).hide(problem + cause)) from None
 
 
-async def together(*works: Coroutine[Any, Any, None]) -> None:
-    """The first error stops the others, and is raised as it is, not in a group."""
-    tasks = [asyncio.create_task(work) for work in works]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-
-
 def serve(work: Coroutine[Any, Any, None]) -> None:
-    """For a command that runs until it is interrupted or terminated: either cancels `work`, and is a clean exit."""
+    """Runs `work` until SIGINT or SIGTERM, either of which cancels it and is a clean exit."""
     from prometheus_client import disable_created_metrics
 
     async def until_stopped() -> None:

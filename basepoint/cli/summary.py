@@ -1,36 +1,13 @@
-"""How a command that settles ends: the lines to a file, the statement on the screen, and what waits."""
+"""The last step of a command that settles: it writes the lines, prints the statement, and says what waits."""
 
 from collections import Counter
-from itertools import groupby
 
 import typer
 
-from basepoint.cli.terminal import WAITING, say
-from basepoint.io.text import dollars, some_of
+from basepoint.cli.terminal import WAITING, say, warn
+from basepoint.io.text import some_of
+from basepoint.reports.statement_formats import summary_text
 from basepoint.settlement import Settlement
-from schemas.market_time import eastern
-
-
-def _statement(settlement: Settlement, title: str) -> str:
-    if not len(settlement):
-        return f"{title}: no lines."
-    rows = [("Resource", "Charge", "Amount ($)")]
-    for resource, entries in groupby(settlement.totals().items(), key=lambda entry: entry[0][0]):
-        amounts = {charge: cents for (_, charge), cents in entries}
-        rows += [("" if at else resource, charge, dollars(cents)) for at, (charge, cents) in enumerate(amounts.items())]
-        if len(amounts) > 1:
-            rows.append(("", "  net", dollars(sum(amounts.values()))))
-    rows.append(("Total", "", dollars(settlement.total_cents)))
-    first, second, third = (max(map(len, column)) for column in zip(*rows, strict=True))
-    text = [f"{resource:<{first}}  {charge:<{second}}  {amount:>{third}}" for resource, charge, amount in rows]
-    rule = "-" * len(text[0])
-    start, end = eastern(settlement.start), eastern(settlement.end)
-    heading = f"{title}, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} Eastern"
-    footing = (
-        f"{len(settlement):,} lines, {settlement.estimated_lines:,} estimated. "
-        "Positive is paid to the participant, negative is charged."
-    )
-    return "\n".join([heading, "", text[0], rule, *text[1:-1], rule, text[-1], "", footing])
 
 
 def _report_waiting(settlement: Settlement, count: int) -> None:
@@ -64,10 +41,9 @@ def report_gaps(settlement: Settlement, waiting: int | None = None) -> bool:
 
 def finish(settlement: Settlement, out: str | None, waiting: int | None = None, title: str = "Statement") -> None:
     """`waiting` is the number of lines that wait, if the settlement holds only some of them."""
-    for warning in settlement.warnings:
-        say(f"warning: {warning}")
+    warn(*settlement.warnings)
     if out is not None:
         settlement.write_csv(out)
-    (say if out == "-" else print)(_statement(settlement, title))
+    (say if out == "-" else print)(summary_text(settlement.statement, title))
     if report_gaps(settlement, waiting):
         raise typer.Exit(WAITING)

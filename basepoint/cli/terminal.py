@@ -1,4 +1,4 @@
-"""Where commands speak: results to standard output, everything else to standard error. Text is never markup."""
+"""A command's results go to standard output, and all else to standard error. No text is read as Rich markup."""
 
 import sys
 
@@ -9,9 +9,19 @@ WAITING = 1
 
 
 def results() -> Console:
-    """When output is not a terminal, it is wide enough that no figure is cut."""
+    """A Rich console for standard output. When that is not a terminal, it is wide enough that no figure is cut."""
     return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 240)
+
+
+def printable(text: str) -> str:
+    """The text with its control characters escaped."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def warn(*warnings: str) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")

@@ -21,11 +21,13 @@ SUBSTITUTES = {
 _NAME = re.compile(r"\b[a-z_][a-z0-9_]*\b(?!\()")
 
 
-class _Text(BaseModel):
+class _FrozenModel(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
-class WorkedStep(_Text):
+class WorkedStep(_FrozenModel):
+    """One step of a line's working: its formula, the same with numbers, and the result."""
+
     name: str
     formula: str
     filled: str
@@ -33,13 +35,15 @@ class WorkedStep(_Text):
     value: str
 
 
-class ExplainedValue(_Text):
+class ExplainedValue(_FrozenModel):
+    """One determinant of a line, with its value and what it means."""
+
     name: str
     value: str
     meaning: str
 
 
-class Listing(_Text):
+class Listing(_FrozenModel):
     """A small table: a caption, the columns' headings, and rows of text."""
 
     caption: str
@@ -47,8 +51,8 @@ class Listing(_Text):
     rows: tuple[tuple[str, ...], ...]
 
 
-class Explanation(_Text):
-    """All plain text, never markup."""
+class Explanation(_FrozenModel):
+    """Everything that is shown about one line. Each field is plain text, never markup."""
 
     id: str
     title: str
@@ -80,7 +84,7 @@ def figure(value: float) -> str:
 
 
 def period(start: datetime, end: datetime) -> str:
-    """With the zone's abbreviation, which tells November's two one o'clocks apart."""
+    """The span in Eastern time. The zone's abbreviation tells the two 01:00 hours of November's change apart."""
     start, end = start.astimezone(EASTERN), end.astimezone(EASTERN)
     clock = "%H:%M:%S" if start.second or end.second else "%H:%M"
     zone = f" {start:%Z}" if start.tzname() != end.tzname() else ""
@@ -92,12 +96,13 @@ def meanings(charge: Charge) -> dict[str, str]:
     """What each input of a charge's formulas is, by its name."""
     rule, parameters = RULES[charge], definitions()
     determinants = [
-        *(given for clause in rule.clauses for given in (*clause.determinants, *(clause.lbmp or ()))),
+        *(each for clause in rule.clauses for each in (*clause.determinants, *(clause.lbmp or ()))),
         *rule.shown,
     ]
-    words = {given.name: given.about for given in determinants}
+    words = {each.name: each.about for each in determinants}
     for name in words.keys() & parameters.keys():
-        words[name] += f" (parameter, {'our reading of ' * parameters[name].reading}{parameters[name].section})"
+        reading = "our reading of " if parameters[name].reading else ""
+        words[name] += f" (parameter, {reading}{parameters[name].section})"
     return words
 
 

@@ -34,8 +34,11 @@ def _working(explanation: Explanation) -> Iterator[str]:
 
 
 def _what_changed(before: Line, line: Line) -> str:
-    changes = [f"participant {before.participant} to {line.participant}"] * (before.participant != line.participant)
-    changes += [line.branch] * (before.branch != line.branch)
+    changes = []
+    if before.participant != line.participant:
+        changes.append(f"participant {before.participant} to {line.participant}")
+    if before.branch != line.branch:
+        changes.append(line.branch)
     steps = {step.partition(" = ")[0] for step in line.working}
     changes += [
         f"{name} {figure(before.determinants[name])} to {figure(value)}"
@@ -43,7 +46,9 @@ def _what_changed(before: Line, line: Line) -> str:
         if name not in steps and before.determinants.get(name, value) != value
     ]
     changes += [f"{name} arrived" for name in before.missing if name not in line.missing and line.working]
-    return "; ".join(changes + [f"resettlement {line.run}"] * bool(line.run))
+    if line.run:
+        changes.append(f"resettlement {line.run}")
+    return "; ".join(changes)
 
 
 def _revisions(history: Sequence[Line]) -> list[str]:
@@ -55,20 +60,20 @@ def _revisions(history: Sequence[Line]) -> list[str]:
     return aligned(rows, right=(0, 1, 2)) if history[-1].revision > 1 else []
 
 
-def _told(line: Line, history: Sequence[Line]) -> list[str]:
-    told = explain(line)
-    revision = f", revision {line.revision} of {history[-1].revision}" * (history[-1].revision > 1)
+def _line_text(line: Line, history: Sequence[Line]) -> list[str]:
+    explanation = explain(line)
+    revision = f", revision {line.revision} of {history[-1].revision}" if history[-1].revision > 1 else ""
     text = [
-        told.title,
-        f"  {told.outcome} ({told.status}{revision})",
-        _prose(f"Section {told.section}: {told.branch}."),
+        explanation.title,
+        f"  {explanation.outcome} ({explanation.status}{revision})",
+        _prose(f"Section {explanation.section}: {explanation.branch}."),
     ]
-    text += [_prose(f"Estimated: {substitute}") for substitute in told.estimated]
-    text += _section("Working", list(_working(told)))
-    text += _section("Inputs", aligned([(d.name, d.value, d.meaning) for d in told.determinants], right=(1,)))
-    for listing in told.listings:
+    text += [_prose(f"Estimated: {substitute}") for substitute in explanation.estimated]
+    text += _section("Working", list(_working(explanation)))
+    text += _section("Inputs", aligned([(d.name, d.value, d.meaning) for d in explanation.determinants], right=(1,)))
+    for listing in explanation.listings:
         text += _section(listing.caption, aligned([listing.columns, *listing.rows], range(len(listing.columns))))
-    return [*text, *_section("Revisions", _revisions(history)), "", f"  Line {told.id}", ""]
+    return [*text, *_section("Revisions", _revisions(history)), "", f"  Line {explanation.id}", ""]
 
 
 def _chosen(history: Sequence[Line], revision: int | None) -> Line:
@@ -78,20 +83,20 @@ def _chosen(history: Sequence[Line], revision: int | None) -> Line:
     raise InputError(f"--revision: {history[-1].id} has no revision {revision}; its newest is {history[-1].revision}")
 
 
-def _absence(question: LineQuery, answer: LineHistories) -> Iterator[str]:
+def _absence(query: LineQuery, found: LineHistories) -> Iterator[str]:
     causes = "it did not apply, or its quantity and amount were both zero"
-    if answer.from_ledger:
+    if found.from_ledger:
         causes += ", or it is not in the ledger yet, as when it waits for a price"
-    if question.charge is None:
-        others = " other" * bool(answer.histories or answer.waiting)
+    if query.charge is None:
+        others = " other" if found.histories or found.waiting else ""
         yield _prose(f"No{others} charge has a line: {causes}. --charge NAME says when one applies.", "")
-    elif not answer.histories and not answer.waiting:
-        yield _prose(f"{question.charge} has no line: {causes}.", "")
-        yield _prose(RULES[question.charge].about)
+    elif not found.histories and not found.waiting:
+        yield _prose(f"{query.charge} has no line: {causes}.", "")
+        yield _prose(RULES[query.charge].about)
 
 
-def _waiting_in_hour(answer: LineHistories) -> Iterator[str]:
-    for line, count in Counter(line for line in answer.waiting or () if isinstance(line, WaitingInHour)).items():
+def _waiting_in_hour(found: LineHistories) -> Iterator[str]:
+    for line, count in Counter(line for line in found.waiting or () if isinstance(line, WaitingInHour)).items():
         where = "in this hour" if line.resource else "in the workers, perhaps of this resource and hour"
         yield f"  {count:,} {'line waits' if count == 1 else 'lines wait'} for {line.needs}, {where}."
 
@@ -103,29 +108,29 @@ def _waiting_fields(line: Waiting | WaitingInHour) -> dict[str, Any]:
     return {"resource": line.resource or None, "charge": None, "start": start, "needs": line.needs}
 
 
-def as_text(question: LineQuery, answer: LineHistories, revision: int | None) -> str:
+def as_text(query: LineQuery, found: LineHistories, revision: int | None) -> str:
     """The amounts first, then each one's working."""
-    lines = [_chosen(history, revision) for history in answer.histories]
-    text = [f"{question.resource} at {eastern(question.instant):%Y-%m-%d %H:%M:%S %Z}", ""]
+    lines = [_chosen(history, revision) for history in found.histories]
+    text = [f"{query.resource} at {eastern(query.instant):%Y-%m-%d %H:%M:%S %Z}", ""]
     rows = [
         (line.charge.value, dollars(line.amount_cents), f"{RULES[line.charge].period}, {line.status}") for line in lines
     ]
     rows += [
         (line.charge.value, "waits", f"for {line.needs}, from {line.start.astimezone(EASTERN):%H:%M:%S}")
-        for line in answer.waiting or ()
+        for line in found.waiting or ()
         if isinstance(line, Waiting)
     ]
     text += [*(f"  {row}" for row in aligned(rows, right=(1,))), ""] if rows else []
-    if in_hour := list(_waiting_in_hour(answer)):
+    if in_hour := list(_waiting_in_hour(found)):
         text += [*in_hour, ""]
-    if absence := list(_absence(question, answer)):
+    if absence := list(_absence(query, found)):
         text += [*absence, ""]
-    for line, history in zip(lines, answer.histories, strict=True):
-        text += _told(line, history)
+    for line, history in zip(lines, found.histories, strict=True):
+        text += _line_text(line, history)
     return "\n".join(text).rstrip()
 
 
-def as_fields(answer: LineHistories, revision: int | None) -> dict[str, Any]:
+def as_fields(found: LineHistories, revision: int | None) -> dict[str, Any]:
     return {
         "schema_version": 1,
         "lines": [
@@ -133,7 +138,7 @@ def as_fields(answer: LineHistories, revision: int | None) -> dict[str, Any]:
                 "explanation": explain(_chosen(history, revision)).model_dump(mode="json"),
                 "revisions": [line.model_dump(mode="json") for line in history],
             }
-            for history in answer.histories
+            for history in found.histories
         ],
-        "waiting": None if answer.waiting is None else list(map(_waiting_fields, answer.waiting)),
+        "waiting": None if found.waiting is None else list(map(_waiting_fields, found.waiting)),
     }

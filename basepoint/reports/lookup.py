@@ -2,15 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from basepoint.io.case.folder import read_case
-from basepoint.reports.query_options import charge_named
-from basepoint.reports.selection import LineFilter, WaitingInHour, open_in, waiting_among
+from basepoint.reports.selection import LineFilter, WaitingInHour, charge_named, open_in, rows_named, waiting_among
 from processors.settlement.charges import RULES
 from processors.settlement.determinants import prices
 from processors.settlement.engine.span import Hours, settle_span
@@ -21,30 +17,31 @@ from processors.settlement.sorted_table import SortedTable
 from schemas import tables
 from schemas.errors import InputError
 from schemas.fields import unknown
-from schemas.lines import CHARGES, Charge, Line, Waiting, line_id
+from schemas.lines import CHARGES, Charge, Line, Waiting, line_id, parse_line_id
 from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of, instant_of, iso
 from schemas.tables import Table, concatenate
 
 
 @dataclass(frozen=True)
 class LineQuery:
+    """Asks for the lines of one resource that cover one instant, of one charge or of all."""
+
     resource: str
     instant: int
     charge: Charge | None = None
     exact: bool = False
-    """Only a line that starts at the instant will do."""
+    """If true, a line must start at the instant."""
 
     @classmethod
     def of_line(cls, identifier: str) -> Self:
         try:
-            resource, charge, stamp = identifier.rsplit(":", 2)
-            start = instant_of(datetime.strptime(stamp, "%Y%m%dT%H%M%SZ").replace(tzinfo=UTC))
+            resource, charge, start = parse_line_id(identifier)
         except ValueError:
             example = "STEAM_1:energy_imbalance:20240413T140000Z"
             raise InputError(f"--line: {identifier[:300]!r} is not a line's id, such as {example}") from None
         return cls(resource, start, charge_named(charge), exact=True)
 
-    def fits(self, line: Line) -> bool:
+    def matches(self, line: Line) -> bool:
         start, end = instant_of(line.start), instant_of(line.end)
         in_time = start == self.instant if self.exact else start <= self.instant < end
         return in_time and self.charge in (None, line.charge)
@@ -52,35 +49,37 @@ class LineQuery:
 
 @dataclass(frozen=True)
 class LineHistories:
+    """What a `LineQuery` found: the lines with their revisions, and the lines that wait."""
+
     histories: list[list[Line]]
     """Each line's revisions, oldest first."""
     waiting: Sequence[Waiting | WaitingInHour] | None = None
-    """None: the source does not know what waits."""
+    """None if the source does not know which lines wait."""
     warnings: tuple[str, ...] = ()
     from_ledger: bool = False
-    """A ledger may lack a line only because nobody has posted it."""
+    """If true, a line may be absent just because nobody has posted it yet."""
 
 
 def _in_order(histories: list[list[Line]]) -> list[list[Line]]:
     return sorted(histories, key=lambda history: CHARGES.index(history[0].charge))
 
 
-def from_ledger(address: str, question: LineQuery) -> LineHistories:
+def from_ledger(address: str, query: LineQuery) -> LineHistories:
     from basepoint.billing.ledger.store import Ledger
 
-    start, end = eastern(hour_of(question.instant)), eastern(question.instant + 1)
+    start, end = eastern(hour_of(query.instant)), eastern(query.instant + 1)
     with Ledger(address, create=False) as ledger:
-        lines = list(filter(question.fits, ledger.latest(resource=question.resource, start=start, end=end)))
-        hour = LineFilter(resource=question.resource, start=hour_of(question.instant), end=question.instant + 1)
+        lines = list(filter(query.matches, ledger.latest(resource=query.resource, start=start, end=end)))
+        hour = LineFilter(resource=query.resource, start=hour_of(query.instant), end=query.instant + 1)
         items = open_in(ledger, hour)
-        open_anywhere = (item.resource for item in open_in(ledger, LineFilter(resource=question.resource)) or ())
-        if not lines and not any(open_anywhere) and not any(ledger.latest(resource=question.resource)):
-            raise InputError(f"{ledger.name} has no line of a resource named {question.resource[:200]!r}")
+        open_anywhere = (item.resource for item in open_in(ledger, LineFilter(resource=query.resource)) or ())
+        if not lines and not any(open_anywhere) and not any(ledger.latest(resource=query.resource)):
+            raise InputError(f"{ledger.name} has no line of a resource named {query.resource[:200]!r}")
         histories = _in_order([ledger.revisions(line.id) for line in lines])
     if items is None:
         return LineHistories(histories, from_ledger=True)
     # The one line that was asked for is there, so it is not among those that wait.
-    return LineHistories(histories, [] if question.charge and lines else waiting_among(items), from_ledger=True)
+    return LineHistories(histories, [] if query.charge and lines else waiting_among(items), from_ledger=True)
 
 
 class _Excerpt:
@@ -113,41 +112,40 @@ class _Excerpt:
     def _own_rows(self, table: Table) -> Table:
         if table.schema.key_column != "resource":
             return table
-        code = table.names.index(self._resource) if self._resource in table.names else -1
-        return table.take(np.asarray(table.subjects == code))
+        return table.take(rows_named(table, "resource", self._resource))
 
     def interval_start(self, instant: int) -> int:
         edges, _ = prices.intervals(SortedTable.newest(concatenate(self.prices)), self._hour)
         return int(edges[edges.searchsorted(instant, "right") - 1])
 
 
-def from_case(folder: Path, question: LineQuery) -> LineHistories:
-    hour = hour_of(question.instant)
-    excerpt, lines, waiting = _Excerpt(question.resource, hour), list[Line](), list[Waiting]()
+def from_case(folder: Path, query: LineQuery) -> LineHistories:
+    hour = hour_of(query.instant)
+    excerpt, lines, waiting = _Excerpt(query.resource, hour), list[Line](), list[Waiting]()
     with read_case(folder) as case:
-        for progress in settle_span(excerpt.of(case.hours())):
-            waiting += waiting_lines(progress.waiting.take(hour_of(progress.waiting["time"]) == hour))
-            for issued in progress.lines:
+        for settled in settle_span(excerpt.of(case.hours())):
+            waiting += waiting_lines(settled.waiting.take(hour_of(settled.waiting["time"]) == hour))
+            for issued in settled.lines:
                 if hour <= issued.table["time"][0] < hour + HOUR:
-                    lines += filter(question.fits, map(Line.model_validate_json, line_json(issued)))
-    if question.resource not in excerpt.registered:
-        raise InputError(f"{folder}: {unknown('resource', question.resource, excerpt.registered)}")
+                    lines += filter(query.matches, map(Line.model_validate_json, line_json(issued)))
+    if query.resource not in excerpt.registered:
+        raise InputError(f"{folder}: {unknown('resource', query.resource, excerpt.registered)}")
 
-    interval = excerpt.interval_start(question.instant)
+    interval = excerpt.interval_start(query.instant)
     starts = {charge: interval if rule.period is SettlementPeriod.INTERVAL else hour for charge, rule in RULES.items()}
     waiting = [
         line
         for line in waiting
-        if instant_of(line.start) == starts[line.charge] and question.charge in (None, line.charge)
+        if instant_of(line.start) == starts[line.charge] and query.charge in (None, line.charge)
     ]
-    if not lines and not waiting and not excerpt.priced_from <= question.instant < excerpt.priced_until:
+    if not lines and not waiting and not excerpt.priced_from <= query.instant < excerpt.priced_until:
         span = f"{iso(excerpt.priced_from)} to {iso(excerpt.priced_until)}"
-        raise InputError(f"{folder} has nothing at {iso(question.instant)}; its real-time prices run from {span}")
+        raise InputError(f"{folder} has nothing at {iso(query.instant)}; its real-time prices run from {span}")
     return LineHistories(_in_order([[line] for line in lines]), waiting, tuple(case.warnings))
 
 
-def look_up(source: Path | str, question: LineQuery) -> LineHistories:
-    answer = from_case(source, question) if isinstance(source, Path) else from_ledger(source, question)
-    if question.exact and not answer.histories and not answer.waiting:
-        raise InputError(f"there is no line {line_id(question.resource, str(question.charge), question.instant)}")
-    return answer
+def look_up(source: Path | str, query: LineQuery) -> LineHistories:
+    found = from_case(source, query) if isinstance(source, Path) else from_ledger(source, query)
+    if query.exact and not found.histories and not found.waiting:
+        raise InputError(f"there is no line {line_id(query.resource, str(query.charge), query.instant)}")
+    return found

@@ -15,7 +15,7 @@ from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge, Line, Substitute, Waiting
 from schemas.market_time import ALWAYS, FOREVER, eastern, instant_of
-from schemas.tables import Table, concatenate
+from schemas.tables import Array, Table, concatenate
 
 if TYPE_CHECKING:
     from basepoint.billing.ledger.open_items import OpenItem
@@ -35,7 +35,7 @@ class WaitingInHour(NamedTuple):
 
 @dataclass(frozen=True)
 class LineFilter:
-    """None is all. A line counts if it starts in [start, end)."""
+    """Chooses lines. A field that is None chooses all, and a line counts if it starts in [start, end)."""
 
     participant: str | None = None
     resource: str | None = None
@@ -44,12 +44,12 @@ class LineFilter:
     end: int | None = None
 
     def rows(self, table: Table) -> Table:
-        """Without lines that were revised to nothing, so that every source gives the same counts."""
+        """The chosen rows. Lines that were revised to zero are left out, so that every source gives the same counts."""
         starts, charges = start_and_charge(table)
         kept = ~is_zero(table)
         for column, name in (("participant", self.participant), ("resource", self.resource)):
             if name is not None:
-                kept &= table[column] == (table.names.index(name) if name in table.names else -1)
+                kept &= rows_named(table, column, name)
         if self.charge is not None:
             kept &= charges == CHARGES.index(self.charge)
         if self.start is not None:
@@ -59,7 +59,7 @@ class LineFilter:
         return table if kept.all() else table.take(kept)
 
     def may_cover(self, line: Waiting | Substitute) -> bool:
-        """A line that waits does not name its participant."""
+        """Whether the filter may choose it. This is not certain, because a waiting line has no participant."""
         start = instant_of(line.start)
         in_time = (self.start is None or start >= self.start) and (self.end is None or start < self.end)
         if not in_time or self.resource not in (None, line.resource):
@@ -71,14 +71,27 @@ class LineFilter:
 
 @dataclass(frozen=True)
 class Selection:
+    """The lines that a `LineFilter` chose, with what is unfinished in the same span."""
+
     lines: Table
     waiting: Sequence[Waiting | WaitingInHour] | None = None
-    """None: the source does not know what waits."""
+    """None if the source does not know which lines wait."""
     warnings: Sequence[str] = ()
     substituted: Sequence[Substitute] = ()
-    """From a case folder."""
+    """Only a case folder gives these."""
     open_items: Sequence["OpenItem"] = ()
-    """From a ledger."""
+    """Only a ledger gives these."""
+
+
+def rows_named(table: Table, column: str, name: str) -> Array:
+    """A mask of the rows that have this name in a column of text."""
+    return np.asarray(table[column] == (table.names.index(name) if name in table.names else -1))
+
+
+def charge_named(name: str) -> Charge:
+    if name not in CHARGES:
+        raise InputError(f"--charge: {unknown('charge', name, CHARGES)}")
+    return Charge(name)
 
 
 def _table(lines: Sequence[Line]) -> Table:
@@ -95,13 +108,16 @@ def _table(lines: Sequence[Line]) -> Table:
     )
 
 
-def open_in(ledger: "Ledger", scope: LineFilter) -> "list[OpenItem] | None":
-    """What may be open in the scope. None for a ledger that only the first release has written."""
+def open_in(ledger: "Ledger", line_filter: LineFilter) -> "list[OpenItem] | None":
+    """The open items that the filter may cover, or None for a ledger that only the first release has written."""
     from basepoint.billing.ledger.database import has_table
     from basepoint.billing.ledger.open_items import read_all_that_may_be_open
     from basepoint.billing.ledger.tables import open_items
 
-    span = (ALWAYS if scope.start is None else scope.start, FOREVER if scope.end is None else scope.end)
+    span = (
+        ALWAYS if line_filter.start is None else line_filter.start,
+        FOREVER if line_filter.end is None else line_filter.end,
+    )
     with ledger.database.reading() as connection:
         if not has_table(connection, open_items):
             return None
@@ -109,13 +125,13 @@ def open_in(ledger: "Ledger", scope: LineFilter) -> "list[OpenItem] | None":
     return [
         item
         for item in items
-        if (scope.resource is None or item.resource in ("", scope.resource))
-        and (scope.participant is None or item.participant in ("", scope.participant))
+        if (line_filter.resource is None or item.resource in ("", line_filter.resource))
+        and (line_filter.participant is None or item.participant in ("", line_filter.participant))
     ]
 
 
 def waiting_among(items: Iterable["OpenItem"]) -> list[WaitingInHour]:
-    """One for each line."""
+    """One entry for each line that waits, where an item counts several."""
     from basepoint.billing.ledger.open_items import OpenKind
 
     waiting = []
@@ -125,16 +141,20 @@ def waiting_among(items: Iterable["OpenItem"]) -> list[WaitingInHour]:
     return waiting
 
 
-def _from_ledger(address: str, scope: LineFilter) -> Selection:
+def _from_ledger(address: str, line_filter: LineFilter) -> Selection:
     from basepoint.billing.ledger.store import Ledger
 
-    start, end = (None if instant is None else eastern(instant) for instant in (scope.start, scope.end))
+    start, end = (None if instant is None else eastern(instant) for instant in (line_filter.start, line_filter.end))
     with Ledger(address, create=False) as ledger:
         lines = ledger.latest(
-            resource=scope.resource, participant=scope.participant, charge=scope.charge, start=start, end=end
+            resource=line_filter.resource,
+            participant=line_filter.participant,
+            charge=line_filter.charge,
+            start=start,
+            end=end,
         )
         parts = map(_table, iter(lambda: list(islice(lines, _LINES_AT_ONCE)), []))
-        table, items = scope.rows(concatenate([Table.empty(LINES), *parts])), open_in(ledger, scope)
+        table, items = line_filter.rows(concatenate([Table.empty(LINES), *parts])), open_in(ledger, line_filter)
     return Selection(table) if items is None else Selection(table, waiting_among(items), open_items=items)
 
 
@@ -142,12 +162,12 @@ def _others_resources(table: Table, participant: str | None) -> set[str]:
     """The resources that have lines, but none of this participant's."""
     if participant is None:
         return set()
-    own = table.subjects[table["participant"] == (table.names.index(participant) if participant in table.names else -1)]
+    own = table.subjects[rows_named(table, "participant", participant)]
     return {table.names[code] for code in np.setdiff1d(table.subjects, own).tolist()}
 
 
-def _misspellings(table: Table, scope: LineFilter, waiting: Iterable[Waiting]) -> Iterable[str]:
-    for column, name in (("participant", scope.participant), ("resource", scope.resource)):
+def _misspellings(table: Table, line_filter: LineFilter, waiting: Iterable[Waiting]) -> Iterable[str]:
+    for column, name in (("participant", line_filter.participant), ("resource", line_filter.resource)):
         known = {table.names[code] for code in np.unique(table[column]).tolist()} if name is not None else set()
         if column == "resource":
             known.update(line.resource for line in waiting)
@@ -155,20 +175,20 @@ def _misspellings(table: Table, scope: LineFilter, waiting: Iterable[Waiting]) -
             yield f"--{column}: no line has it: {unknown(column, name, known)}"
 
 
-def select(source: Path | str, scope: LineFilter) -> Selection:
+def select(source: Path | str, line_filter: LineFilter) -> Selection:
     if isinstance(source, str):
-        return _from_ledger(source, scope)
+        return _from_ledger(source, line_filter)
     if not source.exists():
         raise InputError(f"there is no case folder or file of lines {source}")
     if not source.is_dir():
         table = read_lines(source)
-        return Selection(scope.rows(table), warnings=list(_misspellings(table, scope, ())))
+        return Selection(line_filter.rows(table), warnings=list(_misspellings(table, line_filter, ())))
     settlement = settle_folder(source)
     table = settlement.table
-    others = _others_resources(table, scope.participant)
+    others = _others_resources(table, line_filter.participant)
     return Selection(
-        scope.rows(table),
-        [line for line in settlement.waiting if scope.may_cover(line) and line.resource not in others],
-        [*settlement.warnings, *_misspellings(table, scope, settlement.waiting)],
-        list(filter(scope.may_cover, settlement.substituted)),
+        line_filter.rows(table),
+        [line for line in settlement.waiting if line_filter.may_cover(line) and line.resource not in others],
+        [*settlement.warnings, *_misspellings(table, line_filter, settlement.waiting)],
+        list(filter(line_filter.may_cover, settlement.substituted)),
     )

@@ -1,10 +1,11 @@
-"""A statement as a table, CSV, JSON or an Excel workbook."""
+"""Writes a statement as a short summary, a table, CSV, JSON or an Excel workbook."""
 
 import csv
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ import orjson
 
 from basepoint.io.lines_csv import spreadsheet_text
 from basepoint.io.text import aligned, dollars
-from basepoint.reports.statement import Statement, Total
+from basepoint.statement import Statement, Total
 from schemas.errors import InputError
 from schemas.market_time import eastern, iso
 
 EXCEL_ROWS = 1 << 20
+_SIGNS = "Positive is paid to the participant, negative is charged."
 _MONEY = ("paid", "charged", "amount")
 _COUNTS = ("lines", "estimated_lines")
 _SUFFIXES = {".txt": "table", ".csv": "csv", ".json": "json", ".xlsx": "xlsx"}
@@ -27,7 +29,7 @@ def _columns(statement: Statement) -> list[str]:
 
 
 def _fields(statement: Statement, row: Total) -> dict[str, Any]:
-    """By column, with money in cents."""
+    """A row's values by column, with money in cents."""
     fields: dict[str, Any] = dict(zip(statement.by, row.keys, strict=False))
     if row.unit:
         fields |= {"quantity": row.quantity, "unit": row.unit}
@@ -42,7 +44,7 @@ def _heading(statement: Statement) -> str:
 
 
 def _notes(statement: Statement) -> list[str]:
-    notes = ["Dollars. Positive is paid to the participant, negative is charged."]
+    notes = [f"Dollars. {_SIGNS}"]
     if statement.waiting_lines:
         notes.append(f"Lines that wait, and are not in these totals: {statement.waiting_lines:,}.")
     return notes
@@ -52,20 +54,46 @@ def _title(column: str) -> str:
     return column.removesuffix("_lines").capitalize()
 
 
+def _ruled(cells: Sequence[Sequence[str]], right: Sequence[int]) -> str:
+    """Aligns the cells, with a rule under the header and another over the total."""
+    header, *rows, total = aligned(cells, right)
+    rule = "-" * len(header)
+    return "\n".join([header, rule, *rows, rule, total])
+
+
+def summary_text(statement: Statement, title: str) -> str:
+    """The short form that `settle` prints, of a statement by resource and charge."""
+    if statement.span is None:
+        return f"{title}: no lines."
+    cells, total = [("Resource", "Charge", "Amount ($)")], statement.total
+    for resource, rows in groupby(statement.rows, key=lambda row: row.keys[0]):
+        amounts = sorted((row.keys[1], row.amount_cents) for row in rows)
+        if len(amounts) > 1:
+            amounts.append(("  net", sum(cents for _, cents in amounts)))
+        cells += [("" if at else resource, charge, dollars(cents)) for at, (charge, cents) in enumerate(amounts)]
+    start, end = map(eastern, statement.span)
+    return (
+        f"{title}, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} Eastern\n\n"
+        + _ruled([*cells, ("Total", "", dollars(total.amount_cents))], right=[2])
+        + f"\n\n{total.lines:,} lines, {total.estimated_lines:,} estimated. {_SIGNS}"
+    )
+
+
 def _table(statement: Statement) -> bytes:
     if not statement.rows:
         return "\n".join([f"{_heading(statement)}.", *_notes(statement)[1:], ""]).encode()
     columns = _columns(statement)
-    spell: dict[str, Callable[[Any], str]] = dict.fromkeys(_MONEY, dollars) | dict.fromkeys(_COUNTS, "{:,}".format)
-    spell["quantity"] = lambda quantity: f"{round(quantity, 3) + 0.0:,.3f}"
+    formatters: dict[str, Callable[[Any], str]] = dict.fromkeys(_MONEY, dollars) | dict.fromkeys(_COUNTS, "{:,}".format)
+    formatters["quantity"] = lambda quantity: f"{round(quantity, 3) + 0.0:,.3f}"
     records = [_fields(statement, row) for row in statement.rows]
     records.append({columns[0]: "Total"} | _fields(statement, statement.total))
-    cells = [[spell.get(name, str)(record[name]) if name in record else "" for name in columns] for record in records]
-    header, *rows, total = aligned(
-        [list(map(_title, columns)), *cells], [columns.index(n) for n in columns if n in spell]
+    cells = [
+        [formatters.get(name, str)(record[name]) if name in record else "" for name in columns] for record in records
+    ]
+    table = _ruled(
+        [list(map(_title, columns)), *cells], [columns.index(name) for name in columns if name in formatters]
     )
-    rule = "-" * len(header)
-    return "\n".join([_heading(statement), "", header, rule, *rows, rule, total, "", *_notes(statement), ""]).encode()
+    return "\n".join([_heading(statement), "", table, "", *_notes(statement), ""]).encode()
 
 
 def _csv(statement: Statement) -> bytes:
@@ -84,7 +112,7 @@ def _csv(statement: Statement) -> bytes:
 
 def _json(statement: Statement) -> bytes:
     def record(row: Total) -> dict[str, Any]:
-        return {name + "_cents" * (name in _MONEY): value for name, value in _fields(statement, row).items()}
+        return {f"{name}_cents" if name in _MONEY else name: value for name, value in _fields(statement, row).items()}
 
     start, end = map(iso, statement.span) if statement.span else (None, None)
     document = {
@@ -106,9 +134,9 @@ def _xlsx(statement: Statement) -> bytes:
     if len(statement.rows) >= EXCEL_ROWS:
         raise InputError(f"{len(statement.rows):,} rows do not fit on an Excel sheet; use fewer keys in --by, or CSV")
     columns, content = _columns(statement), io.BytesIO()
-    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
+    with xlsxwriter.Workbook(content, {"constant_memory": True}) as workbook:
         bold, text, money, count, quantity = (
-            book.add_format(style)
+            workbook.add_format(style)
             for style in ({"bold": True}, *({"num_format": code} for code in ("@", "#,##0.00", "#,##0", "#,##0.000")))
         )
         styles = dict.fromkeys(_MONEY, money) | dict.fromkeys(_COUNTS, count) | {"quantity": quantity}
@@ -119,7 +147,7 @@ def _xlsx(statement: Statement) -> bytes:
             else:
                 sheet.write_string(row, column, value, text)
 
-        sheet = book.add_worksheet("Statement")
+        sheet = workbook.add_worksheet("Statement")
         for at, name in enumerate(columns):
             longest = max((len(row.keys[at]) for row in statement.rows), default=0) if name in statement.by else 0
             sheet.set_column(at, at, min(max(longest + 2, 16), 60))
@@ -130,7 +158,7 @@ def _xlsx(statement: Statement) -> bytes:
             for at, field in enumerate(_fields(statement, row).items()):
                 write(sheet, number, at, *field)
 
-        summary, totals = book.add_worksheet("Total"), _fields(statement, statement.total)
+        summary, totals = workbook.add_worksheet("Total"), _fields(statement, statement.total)
         summary.set_column(0, 1, 20)
         summary.write_string(0, 0, _heading(statement), bold)
         for number, field in enumerate(totals.items(), 2):

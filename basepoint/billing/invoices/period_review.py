@@ -20,7 +20,7 @@ _MONTH = 31 * DAY + HOUR
 
 @dataclass(frozen=True)
 class Obstacles:
-    """What makes it a likely slip to close a period."""
+    """The signs that closing a period now would be a mistake."""
 
     unbilled: list[OpenItem]
     last_line: int | None
@@ -38,7 +38,7 @@ class Obstacles:
 
 
 def _open_in(connection: Connection, start: int, end: int, first: bool) -> list[OpenItem]:
-    """The first period begins with the first line, and lines may wait on days before that."""
+    """The period's open items. The first period also takes earlier ones, as lines may wait before its first day."""
     return read_all_that_may_be_open(connection, ALWAYS if first else start, end)
 
 
@@ -59,7 +59,7 @@ def review(connection: Connection, start: int, end: int, *, first: bool, partici
         names = [f"{resource} ({count:,})" for resource, count in estimated.most_common()]
         text.append(f"Estimated lines: {estimated.total():,}. {some_of(names)}")
     if empty := _empty_days(connection, start, end, participant):
-        text.append(f"Days with nothing billed: {len(empty):,}. {some_of(_runs(empty))}")
+        text.append(f"Days with nothing billed: {len(empty):,}. {some_of(_date_ranges(empty))}")
     earlier = [] if first else own(read_all_that_may_be_open(connection, ALWAYS, hour_of(start)))
     if still_open := summary([item for item in earlier if item.is_unbilled and item.resource]):
         text += ["Still open from closed periods:", *(f"  {row}" for row in still_open)]
@@ -89,7 +89,7 @@ def _empty_days(connection: Connection, start: int, end: int, participant: str |
     return [day for n in range((last - first).days + 1) if (day := first + timedelta(n)) not in billed]
 
 
-def _runs(days: list[date]) -> list[str]:
+def _date_ranges(days: list[date]) -> list[str]:
     among = set(days)
     firsts = [day for day in days if day - timedelta(1) not in among]
     lasts = [day for day in days if day + timedelta(1) not in among]

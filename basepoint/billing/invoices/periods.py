@@ -24,7 +24,7 @@ BEFORE_FIRST_PERIOD = 0
 
 
 class UnfinishedPeriodError(LedgerError):
-    """Closing the period is likely a slip, and was not forced."""
+    """The period was not closed, because it looks unfinished and closing was not forced."""
 
     def __init__(self, period: "BillingPeriod", reasons: list[str]) -> None:
         super().__init__(f"period {period.number} was not closed, because {' and '.join(reasons)}")
@@ -32,15 +32,19 @@ class UnfinishedPeriodError(LedgerError):
 
 
 class BillingPeriod(NamedTuple):
+    """A span of market time that is invoiced together, with the cursor of the last posting that it may take."""
+
     number: int
     start_ms: int
     end_ms: int
     last_cursor: int
     closed_ms: int
-    """0 in a preview."""
+    """When the period was closed, or 0 in a preview."""
 
 
 class InvoiceItem(NamedTuple):
+    """One row of an invoice: the sum of the postings for a resource and charge whose lines start in one period."""
+
     period: int
     participant: str
     for_period: int
@@ -72,7 +76,7 @@ def _periods(connection: Connection) -> list[BillingPeriod]:
 
 
 def closed_invoices(ledger: Ledger, number: int | None = None) -> Invoices:
-    """Of the newest period, if no number is given."""
+    """The invoices of a closed period, by default the newest."""
     if not (closed := closed_periods(ledger)):
         raise LedgerError("no period is closed yet; `basepoint invoice close --until DATE` closes the first")
     number = len(closed) if number is None else number
@@ -137,9 +141,11 @@ def _items(connection: Connection, period: BillingPeriod, earlier: list[BillingP
     if earlier:
         last = earlier[-1]
         before = (c.start_ms < earlier[0].start_ms, BEFORE_FIRST_PERIOD)
-        home = case(before, *((c.start_ms < each.end_ms, each.number) for each in earlier)).label("for_period")
+        for_period_column = case(before, *((c.start_ms < each.end_ms, each.number) for each in earlier)).label(
+            "for_period"
+        )
         # Adding 0 keeps the planner off the index of starts, which here would cover the ledger's whole history.
-        adjustments = select(home).where(c.cursor > last.last_cursor, c.start_ms + 0 < last.end_ms)
+        adjustments = select(for_period_column).where(c.cursor > last.last_cursor, c.start_ms + 0 < last.end_ms)
         queries = [current.where(c.start_ms >= last.end_ms), adjustments]
     group = (c.participant, c.resource, c.charge)
     return [
@@ -154,7 +160,7 @@ def _items(connection: Connection, period: BillingPeriod, earlier: list[BillingP
 
 
 def close_period(ledger: Ledger, end: int, *, force: bool = False) -> Invoices:
-    """Without `force`, raises UnfinishedPeriodError if there are `reasons_not_to_close`."""
+    """Closes the next period. Without `force`, raises UnfinishedPeriodError if there are `reasons_not_to_close`."""
     now = int(time.time() * SECOND)
     if end > now:
         raise LedgerError(f"{iso(end)} has not come yet, and a period is closed for good")

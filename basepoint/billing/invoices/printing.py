@@ -24,7 +24,7 @@ _ITEM_COLUMNS = (
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    """Text stays text in a spreadsheet, so numbers must not come as strings."""
+    """Strings are escaped so that a spreadsheet reads them as text, so pass numbers as numbers."""
     out = io.StringIO()
     safe = ([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(out, lineterminator="\n").writerows(safe)

@@ -1,4 +1,4 @@
-"""Sets our lines against a statement's sums."""
+"""Compares our lines with the sums on the ISO's statement."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
-from basepoint.billing.reconciliation.iso_statement import MICROS_IN_CENT, IsoStatement, Place, next_day, period_of
-from basepoint.billing.reconciliation.mapping import Group, StatementMapping
-from basepoint.io.case.file_schemas import one_of, whole
+from basepoint.billing.reconciliation.iso_statement import MICROS_IN_CENT, IsoStatement, SumKey, next_day, period_of
+from basepoint.billing.reconciliation.mapping import ChargeGroup, StatementMapping
+from basepoint.io.tabular.names import one_of, whole
 from basepoint.io.text import dollars
 from basepoint.reports.selection import Selection
 from processors.settlement.lines import start_and_charge
@@ -21,24 +21,26 @@ _MOST_NAMED = 5
 
 
 class OurLine(NamedTuple):
+    """One of our lines, reduced to what the comparison needs."""
+
     charge: Charge
     start: int
     cents: int
     state: str
-    """Empty, "estimated", or "waits for" and what."""
+    """A note for the report: "estimated", "waits for ...", or empty."""
 
 
 @dataclass
-class Sum:
-    """One resource, group of charges and period, on both sides."""
+class ComparedSum:
+    """Our amount and the ISO's for one resource, group of charges and period."""
 
     resource: str
-    group: Group
+    group: ChargeGroup
     stamp: int
     lines: list[OurLine] = field(default_factory=list)
     their_micros: int = 0
     rows: list[str] = field(default_factory=list)
-    """Of the statement."""
+    """The numbers of the statement's rows that make up its amount."""
 
     @property
     def our_cents(self) -> int:
@@ -56,8 +58,10 @@ class Sum:
 
 @dataclass
 class Comparison:
-    sums: list[Sum]
-    strangers: set[str]
+    """Every sum that was compared, and what could not be compared."""
+
+    sums: list[ComparedSum]
+    unknown_resources: set[str]
     """The statement's resources that have no line of ours."""
     warnings: list[str]
     open_items: list[OpenItem]
@@ -71,7 +75,7 @@ def days_of(statement: IsoStatement, mapping: StatementMapping) -> tuple[int, in
 
 
 def _our_lines(ours: Selection) -> Iterable[tuple[str, int, OurLine]]:
-    """Each with its resource and its end."""
+    """Each settled or waiting line, with its resource and its end."""
     table = ours.lines
     columns = (*start_and_charge(table), table["end"], table["amount_cents"], table["missing"])
     for resource, start, charge, end, cents, missing in zip(
@@ -85,7 +89,7 @@ def _our_lines(ours: Selection) -> Iterable[tuple[str, int, OurLine]]:
 
 
 def _open_items(ours: Selection) -> list[OpenItem]:
-    """A ledger's, or a case folder's in the same form."""
+    """A ledger's open items, or a case folder's waiting lines and substitutes in the same form."""
     waits = Counter(
         (hour_of(instant_of(line.start)), line.resource, line.needs)
         for line in ours.waiting or ()
@@ -101,7 +105,7 @@ def _open_items(ours: Selection) -> list[OpenItem]:
     ]
 
 
-def _namer(mapping: StatementMapping, ours: set[str]) -> Callable[[str], str]:
+def _resource_matcher(mapping: StatementMapping, ours: set[str]) -> Callable[[str], str]:
     find_theirs, find_ours = one_of("resource", list(mapping.resources)), one_of("resource", ours)
 
     def name(theirs: str) -> str:
@@ -117,7 +121,7 @@ def _namer(mapping: StatementMapping, ours: set[str]) -> Callable[[str], str]:
 def _extent(statement: IsoStatement, mapping: StatementMapping) -> tuple[int, int]:
     """From the start of the statement's first period to the end of its last."""
     edges = []
-    for position, stamp in {place[1:] for place in statement.micros}:
+    for position, stamp in {key[1:] for key in statement.micros}:
         period = mapping.groups[position].period
         if period == "interval":
             edges += [stamp - 1, stamp] if mapping.stamp == "end" else [stamp, stamp + 1]
@@ -127,20 +131,20 @@ def _extent(statement: IsoStatement, mapping: StatementMapping) -> tuple[int, in
 
 
 def compare(ours: Selection, statement: IsoStatement, mapping: StatementMapping, *, every_resource: bool) -> Comparison:
-    """Over the statement's span and codes; and over its resources, unless `every_resource` of ours should be there."""
+    """Compares within the statement's span and codes, and only its own resources unless `every_resource` is set."""
     lines, open_items = list(_our_lines(ours)), _open_items(ours)
     known = {resource for resource, _, _ in lines} | {item.resource for item in open_items if item.resource}
-    name = _namer(mapping, known)
-    names = {theirs: name(theirs) for theirs in {place[0] for place in statement.micros}}
-    sums: dict[Place, Sum] = {}
+    name = _resource_matcher(mapping, known)
+    names = {theirs: name(theirs) for theirs in {key[0] for key in statement.micros}}
+    sums: dict[SumKey, ComparedSum] = {}
 
-    def at(place: Place) -> Sum:
-        return sums.get(place) or sums.setdefault(place, Sum(place[0], mapping.groups[place[1]], place[2]))
+    def at(key: SumKey) -> ComparedSum:
+        return sums.get(key) or sums.setdefault(key, ComparedSum(key[0], mapping.groups[key[1]], key[2]))
 
-    for place, micros in statement.micros.items():
-        both = at((names[place[0]], *place[1:]))
-        both.their_micros += micros
-        both.rows += statement.rows[place]
+    for key, micros in statement.micros.items():
+        compared = at((names[key[0]], *key[1:]))
+        compared.their_micros += micros
+        compared.rows += statement.rows[key]
 
     positions = {charge: position for position, group in enumerate(mapping.groups) for charge in group.charges}
     listed, (first, last) = set(names.values()), _extent(statement, mapping)
@@ -157,13 +161,13 @@ def compare(ours: Selection, statement: IsoStatement, mapping: StatementMapping,
             stamp = end if period == "interval" and mapping.stamp == "end" else period_of(line.start, period, "start")
             at((resource, positions[line.charge], stamp)).lines.append(line)
 
-    strangers = listed - known
+    unknown_resources = listed - known
     warnings = [
-        f"no line of ours on these days: {unknown('resource', stranger, known)}. [resources] can map its name"
-        for stranger in sorted(strangers)[:_MOST_NAMED]
+        f"no line of ours on these days: {unknown('resource', resource, known)}. [resources] can map its name"
+        for resource in sorted(unknown_resources)[:_MOST_NAMED]
     ]
     for why, cents in left_out.items():
         some = [f"{each} ({dollars(cents[each])})" for each in sorted(cents, key=lambda each: -abs(cents[each]))]
-        more = f" and {len(some) - _MOST_NAMED:,} more" * (len(some) > _MOST_NAMED)
+        more = f" and {len(some) - _MOST_NAMED:,} more" if len(some) > _MOST_NAMED else ""
         warnings.append(f"lines of ours were not compared, because {why}: {', '.join(some[:_MOST_NAMED])}{more}")
-    return Comparison(list(sums.values()), strangers, warnings, open_items)
+    return Comparison(list(sums.values()), unknown_resources, warnings, open_items)

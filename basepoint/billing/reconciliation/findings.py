@@ -9,7 +9,7 @@ from typing import NamedTuple
 from basepoint.billing.invoices.printing import csv_bytes, in_dollars
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
 from basepoint.billing.ledger.open_summary import summary
-from basepoint.billing.reconciliation.comparison import Comparison, Sum
+from basepoint.billing.reconciliation.comparison import ComparedSum, Comparison
 from basepoint.billing.reconciliation.iso_statement import next_day
 from basepoint.io.text import aligned, dollars, some_of
 from schemas.market_time import HOUR, SECOND, hour_of, iso
@@ -36,10 +36,12 @@ class _Finding(NamedTuple):
 
 @dataclass
 class Findings:
+    """The differences that a comparison shows at given tolerances, as text or CSV."""
+
     comparison: Comparison
     tolerance_cents: int
     total_tolerance_cents: int
-    """For the sum of the differences that are each within the tolerance."""
+    """The tolerance for the sum of the differences that are each within the tolerance."""
     by_end: bool
     """Intervals are named by their end."""
     source: Sequence[str]
@@ -59,21 +61,21 @@ class Findings:
             self._open[item.resource, item.hour_ms].append(item)
 
     @property
-    def _small_ones_add_up(self) -> bool:
+    def _small_differences_add_up(self) -> bool:
         return abs(self._small.total()) > self.total_tolerance_cents
 
     @property
     def reconciled(self) -> bool:
         """Nothing differs, and nothing of ours is still to be billed."""
         unbilled = any(item.is_unbilled for item in self.comparison.open_items)
-        return not (self.differences or self._small_ones_add_up or unbilled)
+        return not (self.differences or self._small_differences_add_up or unbilled)
 
-    def _open_notes(self, both: Sum, at_end: bool) -> list[str]:
+    def _open_notes(self, compared: ComparedSum, at_end: bool) -> list[str]:
         """What is open for the resource in the sum's hours, unless the sum's own lines already say it."""
-        first = hour_of(both.stamp - 1 if at_end else both.stamp)
-        hours = range(first, next_day(first) if both.group.period == "day" else first + HOUR, HOUR)
-        items = [item for hour in hours for item in self._open.get((both.resource, hour), ())]
-        states = {line.state for line in both.lines}
+        first = hour_of(compared.stamp - 1 if at_end else compared.stamp)
+        hours = range(first, next_day(first) if compared.group.period == "day" else first + HOUR, HOUR)
+        items = [item for hour in hours for item in self._open.get((compared.resource, hour), ())]
+        states = {line.state for line in compared.lines}
         return sorted(
             {
                 f"{words} {item.cause}"
@@ -83,8 +85,8 @@ class Findings:
             }
         )
 
-    def _small_ones(self) -> list[str]:
-        if not self._small_ones_add_up:
+    def _small_differences_text(self) -> list[str]:
+        if not self._small_differences_add_up:
             return []
         largest = sorted(self._small.items(), key=lambda entry: (-abs(entry[1]), entry[0]))
         names = some_of([f"{name} ({dollars(cents)})" for name, cents in largest if cents])
@@ -97,54 +99,57 @@ class Findings:
         source = self.source if self.has_working or command != "explain" else ["CASE"]
         return shlex.join(["basepoint", command, *source, f"--resource={resource}", *options])
 
-    def _finding(self, both: Sum) -> _Finding:
-        period, charges = both.group.period, both.group.charges
+    def _finding(self, compared: ComparedSum) -> _Finding:
+        period, charges = compared.group.period, compared.group.charges
         at_end = period == "interval" and self.by_end
-        notes = sorted({line.state for line in both.lines} - {""})
-        notes += ["not on the statement"] * (not both.rows) + ["no line of ours"] * (not both.lines)
-        notes += self._open_notes(both, at_end)
+        notes = sorted({line.state for line in compared.lines} - {""})
+        if not compared.rows:
+            notes.append("not on the statement")
+        if not compared.lines:
+            notes.append("no line of ours")
+        notes += self._open_notes(compared, at_end)
         only = [f"--charge={charges[0]}"] if len(charges) == 1 else []
         # An estimate or a wait is the likeliest cause, and after that the largest line.
-        suspect = max(both.lines, key=lambda line: (bool(line.state), abs(line.cents)), default=None)
-        moment = suspect.start if suspect else both.stamp - SECOND * at_end
-        explain = self._command("explain", both.resource, f"--at={iso(moment)}", *only * bool(suspect))
+        suspect = max(compared.lines, key=lambda line: (bool(line.state), abs(line.cents)), default=None)
+        moment = suspect.start if suspect else compared.stamp - (SECOND if at_end else 0)
+        explain = self._command("explain", compared.resource, f"--at={iso(moment)}", *(only if suspect else ()))
         breakdown = ""
-        if period == "day" and both.lines:
-            span = (f"--start={iso(both.stamp)}", f"--end={iso(next_day(both.stamp))}")
-            breakdown = self._command("statement", both.resource, *only, *span, "--by=hour,charge")
+        if period == "day" and compared.lines:
+            span = (f"--start={iso(compared.stamp)}", f"--end={iso(next_day(compared.stamp))}")
+            breakdown = self._command("statement", compared.resource, *only, *span, "--by=hour,charge")
         return _Finding(
             "day" if period == "day" else f"{period} {'ending' if at_end else 'starting'}",
-            iso(both.stamp)[:10] if period == "day" else iso(both.stamp),
+            iso(compared.stamp)[:10] if period == "day" else iso(compared.stamp),
             "; ".join(notes),
-            "" if both.resource in self.comparison.strangers else explain,
+            "" if compared.resource in self.comparison.unknown_resources else explain,
             breakdown,
         )
 
     def csv(self) -> bytes:
         rows: list[Sequence[object]] = [_COLUMNS]
-        for both in self.differences:
-            period, time, *advice = self._finding(both)
-            amounts = map(in_dollars, (both.our_cents, both.their_cents, both.difference_cents))
-            names = map(";".join, (both.group.codes, both.group.charges))
-            rows.append((both.resource, period, time, *names, *amounts, ";".join(both.rows), *advice))
+        for compared in self.differences:
+            period, time, *advice = self._finding(compared)
+            amounts = map(in_dollars, (compared.our_cents, compared.their_cents, compared.difference_cents))
+            names = map(";".join, (compared.group.codes, compared.group.charges))
+            rows.append((compared.resource, period, time, *names, *amounts, ";".join(compared.rows), *advice))
         return csv_bytes(rows)
 
     def text(self, most: int) -> str:
         sums, differences = self.comparison.sums, self.differences
-        shown = [(both, self._finding(both)) for both in differences[:most]]
+        shown = [(compared, self._finding(compared)) for compared in differences[:most]]
         rows = [("Resource", "Charge", "Period", "Ours ($)", "ISO ($)", "Ours - ISO ($)")] + [
             (
-                *(both.resource, " + ".join(both.group.charges), f"{finding.period} {finding.time}"),
-                *map(dollars, (both.our_cents, both.their_cents, both.difference_cents)),
+                *(compared.resource, " + ".join(compared.group.charges), f"{finding.period} {finding.time}"),
+                *map(dollars, (compared.our_cents, compared.their_cents, compared.difference_cents)),
             )
-            for both, finding in shown
+            for compared, finding in shown
         ]
         header, *body = aligned(rows, right=(3, 4, 5))
         text = [header, "-" * len(header)] if shown else []
-        for row, (both, finding) in zip(body, shown, strict=True):
-            places = ", ".join(both.rows[:_MOST_ROWS]) + ", ..." * (len(both.rows) > _MOST_ROWS)
-            where = f"statement {'row' if len(both.rows) == 1 else 'rows'} {places}" if both.rows else ""
-            about = "; ".join(filter(None, [f"code {', '.join(both.group.codes)}", where, finding.note]))
+        for row, (compared, finding) in zip(body, shown, strict=True):
+            places = ", ".join(compared.rows[:_MOST_ROWS]) + (", ..." if len(compared.rows) > _MOST_ROWS else "")
+            where = f"statement {'row' if len(compared.rows) == 1 else 'rows'} {places}" if compared.rows else ""
+            about = "; ".join(filter(None, [f"code {', '.join(compared.group.codes)}", where, finding.note]))
             text += [row, *(f"    {part}" for part in (about, finding.explain, finding.breakdown) if part)]
         if len(differences) > most:
             text.append(f"and {len(differences) - most:,} more; --top shows more, and --out writes them all")
@@ -152,12 +157,11 @@ class Findings:
         listed = sum(each.difference_cents for each in differences)
         return "\n".join(
             [
-                *text,
-                *[""] * bool(text),
+                *([*text, ""] if text else []),
                 f"Amounts that differ by more than {dollars(self.tolerance_cents)}: {len(differences):,} of "
                 f"{len(sums):,}, by {dollars(listed)} in all. The others differ by {dollars(ours - theirs - listed)}.",
                 f"Ours total {dollars(ours)} and the ISO's {dollars(theirs)}. Positive is paid to the participant.",
-                *self._small_ones(),
+                *self._small_differences_text(),
                 *summary(self.comparison.open_items),
             ]
         )

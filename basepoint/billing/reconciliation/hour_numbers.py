@@ -30,7 +30,7 @@ def hour_starts(
     """`offsets` are from the time zone column, or NO_TIME. The `series` columns tell an hour's rows apart."""
     first_number = int(mapping.stamp == "end")
     hours = numbers - first_number
-    # A midnight in Eastern time or in UTC is on its own date in UTC.
+    # Whether a date was read as midnight in Eastern time or in UTC, its date in UTC is the same.
     days = dates // DAY * DAY
     midnights = localize(days)[0]
     lengths = (localize(days + DAY)[0] - midnights) // HOUR
@@ -41,7 +41,8 @@ def hour_starts(
 
     consecutive = np.full(len(hours), mapping.hours == "consecutive")
     if mapping.hours is None:
-        # By the clock, the long day has no 25th hour. Nor has the short day its lost hour and a 23rd but no 24th.
+        # Hours are numbered consecutively, and not by the clock, if November's long day has a 25th hour,
+        # or if March's short day has the hour that clocks skip and ends with its 23rd.
         long_days = days[(lengths == 25) & (hours == 24)]
         short_days = np.setdiff1d(np.intersect1d(days[first > second], days[hours == 22]), days[hours == 23])
         consecutive = np.isin(days, np.union1d(long_days, short_days))

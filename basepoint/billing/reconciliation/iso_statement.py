@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from basepoint.billing.reconciliation.hour_numbers import hour_starts
 from basepoint.billing.reconciliation.mapping import StatementMapping
-from basepoint.io.case.file_schemas import checked_name, one_of
 from basepoint.io.tabular.columns import TIME_ZONE, Field, spellings
 from basepoint.io.tabular.formats import open_sheets
+from basepoint.io.tabular.names import checked_name, one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader, join, take
 from basepoint.io.tabular.sheet import Cells, Sheet, fold
@@ -25,7 +25,7 @@ from schemas.errors import InputError
 from schemas.market_time import DAY, HOUR, SECOND, eastern, hour_of, iso, midnight
 from schemas.tables import Array, StringDictionary
 
-Place: TypeAlias = tuple[str, int, int]
+SumKey: TypeAlias = tuple[str, int, int]
 """A resource, the position of a group in the mapping, and the instant that names a period."""
 
 MICROS_IN_CENT = 10_000
@@ -51,14 +51,16 @@ def next_day(start: int) -> int:
 
 @dataclass
 class IsoStatement:
-    micros: Counter[Place] = field(default_factory=Counter)
+    """The ISO's statement, summed by resource, group of charges and period, with the rows behind each sum."""
+
+    micros: Counter[SumKey] = field(default_factory=Counter)
     """Millionths of a dollar, so that rows with fractions of a cent are rounded only once they are added up."""
-    rows: defaultdict[Place, list[str]] = field(default_factory=lambda: defaultdict(list))
+    rows: defaultdict[SumKey, list[str]] = field(default_factory=lambda: defaultdict(list))
     warnings: list[str] = field(default_factory=list)
 
 
 def read_statement(path: Path, mapping: StatementMapping) -> IsoStatement:
-    """Every sheet that has the mapping's columns. Raises InputError with all the rows that cannot be read."""
+    """Reads every sheet that has the mapping's columns. Raises InputError with all the rows that cannot be read."""
     sheets = open_sheets(Source(str(path), path), mapping.headers)
     if not sheets:
         raise InputError(f"{path} is empty")
@@ -127,7 +129,7 @@ class _SheetReader:
         fields = {columns.resource: Field("text", clean=checked_name), columns.time: Field("time", multiple=SECOND)}
         if columns.hour:
             fields[columns.hour] = Field("number")
-            # The zone is that of the hour. Left to the reader, it would be taken as that of the date.
+            # The time zone belongs to the numbered hour. The table reader would apply it to the date instead.
             if zones := [header for header in sheet.header if fold(header) in spellings({"time_zone": TIME_ZONE})]:
                 fields[_HOUR_ZONE] = Field("text", aliases=tuple(zones), clean=_checked_zone)
         if columns.code and columns.amount:
@@ -161,12 +163,12 @@ class _SheetReader:
                 micros = np.rint(np.nan_to_num(rows[columns.amount or code]) * 100 * MICROS_IN_CENT).astype(np.int64)
                 cells = (rows["row"], rows[columns.resource], rows[columns.time], micros * mapping.sign(code))
                 for row, resource, time, amount in zip(*(values[chosen].tolist() for values in cells), strict=True):
-                    place = (self._names[resource], position, period_of(time, group.period, mapping.stamp))
-                    statement.micros[place] += amount
-                    statement.rows[place].append(f"{label}{row}")
+                    key = (self._names[resource], position, period_of(time, group.period, mapping.stamp))
+                    statement.micros[key] += amount
+                    statement.rows[key].append(f"{label}{row}")
 
     def _filled(self, rows: Rows) -> Rows:
-        """Without totals, notes and ignored codes. Any other row must have all its cells."""
+        """Drops totals, notes and ignored codes, and refuses any other row that has an empty cell."""
         columns, blank = self._mapping.columns, self._names.encode([""])[0]
         amounts = [columns.amount] if columns.amount else list(self._mapping.charges)
         timeless = rows[columns.time] == NO_TIME

@@ -33,6 +33,8 @@ class _Section(BaseModel):
 
 
 class StatementColumns(_Section):
+    """The headers of the statement's columns, from the mapping file's [columns]."""
+
     resource: str
     time: str
     hour: str | None = None
@@ -40,8 +42,8 @@ class StatementColumns(_Section):
     amount: str | None = None
 
 
-class Group(NamedTuple):
-    """Codes and charges whose sums are compared: neither side can be split further."""
+class ChargeGroup(NamedTuple):
+    """The smallest set of the ISO's codes and our charges that cover the same money, and so can be compared."""
 
     codes: tuple[str, ...]
     charges: tuple[Charge, ...]
@@ -49,6 +51,8 @@ class Group(NamedTuple):
 
 
 class StatementMapping(_Section):
+    """A mapping file: how to read the ISO's statement, and which of our charges each of its codes stands for."""
+
     version: Literal[1] = 1
     period: Literal["interval", "hour", "day"]
     stamp: Literal["start", "end"] | None = None
@@ -94,7 +98,7 @@ class StatementMapping(_Section):
         return 1 if (self.positive == "paid") != (code in self.opposite_sign) else -1
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[ChargeGroup]:
         joined: list[set[Charge]] = []
         for charges in self.charges.values():
             apart = [group for group in joined if group.isdisjoint(charges)]
@@ -105,7 +109,7 @@ class StatementMapping(_Section):
             hourly = self.period == "interval" and any(
                 RULES[each].period is not SettlementPeriod.INTERVAL for each in group
             )
-            groups.append(Group(codes, tuple(sorted(group)), "hour" if hourly else self.period))
+            groups.append(ChargeGroup(codes, tuple(sorted(group)), "hour" if hourly else self.period))
         return groups
 
 

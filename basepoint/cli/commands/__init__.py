@@ -1,1 +1,5 @@
-"""The commands. Each module has an `app` with its own, and imports what is heavy only when it runs."""
+"""The commands, in a folder for each panel of `basepoint --help`.
+
+To add a command, add a file to one of the folders, with `app = typer.Typer()` and a function under `@app.command()`.
+Every file is imported whenever any command runs, so import heavy libraries inside the function.
+"""

@@ -5,7 +5,7 @@ from jsonschema import Draft202012Validator
 from typer.testing import CliRunner
 
 from basepoint.cli.asyncapi import files
-from basepoint.cli.commands.schemas import app
+from basepoint.cli.commands.kafka.schemas import app
 from basepoint.simulator.demo import demo_rows
 from schemas import dispatch_topics
 from schemas.errors import InputError

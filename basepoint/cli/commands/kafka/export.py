@@ -3,12 +3,12 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def export(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -35,7 +35,7 @@ def export(
         partitions = await kafka.create_topics(existing_only=True)
         progress = await wait_for_workers(kafka, partitions, wait)
         if progress.unread:
-            say(f"warning: {progress.unread:,} input messages are not settled yet. Is `basepoint worker` running?")
+            warn(f"{progress.unread:,} input messages are not settled yet. Is `basepoint worker` running?")
         tables = [table async for table in read_lines(kafka, range(partitions), lines_table)]
         examples = [line for engine in progress.checkpoints for line in engine.waiting_examples]
         return Settlement(tables, examples), sum(engine.waiting_lines for engine in progress.checkpoints)

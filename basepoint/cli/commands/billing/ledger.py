@@ -9,7 +9,7 @@ from basepoint.cli.terminal import say
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Billing")
+@app.command()
 def ledger(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -21,30 +21,31 @@ def ledger(
     from basepoint.billing.ledger.store import Ledger
     from basepoint.billing.sink.ledger_sink import LedgerSink
     from basepoint.billing.sink.worker_waits import WorkerWaits
-    from basepoint.cli.running import run, serve, together
+    from basepoint.cli.running import run, serve
     from streams.kafka.broker import SETTLEMENTS, Broker
+    from streams.runtime.tasks import together
 
     kafka = Broker(broker, prefix)
-    tell = say if to_end else logging.getLogger(__name__).info
+    report = say if to_end else logging.getLogger(__name__).info
 
     async def follow() -> None:
         count = await kafka.create_topics(partitions, existing_only=to_end)
         with Ledger(options.DEFAULT_LEDGER if ledger is None else ledger) as opened:
-            follower, waits = LedgerSink(opened, kafka), WorkerWaits(opened, kafka, count)
+            sink, waits = LedgerSink(opened, kafka), WorkerWaits(opened, kafka, count)
             new = " Made a new ledger: there was none there." if opened.created else ""
-            tell(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.{new}")
+            report(f"Posting {kafka.topic(SETTLEMENTS)} to {opened.name}.{new}")
             try:
                 if to_end:
                     # Read first, so that a line which no longer waits is on the topic before its end is taken.
                     checkpoints = await waits.read()
-                    await follower.run(count, to_end=True)
+                    await sink.run(count, to_end=True)
                     waits.record(checkpoints)
                     if waiting := sum(checkpoint.waiting_lines for checkpoint in checkpoints):
-                        tell(f"Lines that wait in the workers, and are not billed: {waiting:,}.")
+                        report(f"Lines that wait in the workers, and are not billed: {waiting:,}.")
                 else:
-                    await together(follower.run(count), waits.keep_recording())
+                    await together(sink.run(count), waits.keep_recording())
             finally:
-                tell(f"New postings: {follower.posted:,}.")
+                report(f"New postings: {sink.posted:,}.")
 
-    # Being stopped short of the end is not success.
+    # `serve` treats an interrupt as a clean exit, but with --to-end an interrupt leaves the work unfinished.
     (run if to_end else serve)(follow())

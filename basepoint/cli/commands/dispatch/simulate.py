@@ -4,12 +4,12 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import say, warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Dispatch")
+@app.command()
 def simulate(
     folder: Annotated[Path | None, typer.Argument(help="A dispatch folder. Default: the demo's system.")] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first load.")] = None,
@@ -35,11 +35,11 @@ def simulate(
     speed: Annotated[float, typer.Option(min=0, help="With a broker: times real time; 0 is at once.")] = 0,
 ) -> None:
     """Simulate dispatch, AGC and the units' response in a closed loop, and settle the result."""
+    from basepoint.cli.dispatch_span import span
     from basepoint.cli.running import run
     from basepoint.cli.summary import finish
     from basepoint.io.case.write import write_case
     from basepoint.io.network.folder import read_folder
-    from basepoint.io.network.span import span
     from basepoint.io.network.write import write_folder
     from basepoint.io.output_guard import guard_output
     from basepoint.simulator import loop
@@ -59,8 +59,7 @@ def simulate(
     if write and write.exists() and (not write.is_dir() or any(write.iterdir())):
         raise InputError(f"{write} is not empty; name a new folder for the case")
     opened = read_folder(folder) if folder else demo_folder(seed)
-    for warning in opened.warnings:
-        say(f"warning: {warning}")
+    warn(*opened.warnings)
     scenario = Scenario(opened, *span(opened, start, end), seed, losses, ideal, day_ahead)
     tally = Tally()
     steps = tally.count(loop.simulate(scenario))

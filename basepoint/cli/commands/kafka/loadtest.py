@@ -10,7 +10,7 @@ app = typer.Typer()
 WRONG = 3
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def loadtest(
     case: options.CaseFolder,
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
@@ -48,14 +48,19 @@ def loadtest(
     kafka = Broker(broker, prefix or f"loadtest-{uuid.uuid4().hex[:8]}.")
     guard_output(plot, [case])
     with read_case(case) as opened:
-        player = ReplayProducer(
+        producer = ReplayProducer(
             opened.hours, LoadProfile(frames, multiply, 0, late, duplicates, loss, late_seconds, seed), speed
         )
         say(f"Testing on the topics {kafka.prefix}*")
         progress = playback.ProgressLine()
         result = run(
             measure(
-                kafka, player, workers, partitions, keep, lambda sent: progress.advance(sent.market_time, sent.messages)
+                kafka,
+                producer,
+                workers,
+                partitions,
+                keep,
+                lambda sent: progress.advance(sent.market_time, sent.messages),
             )
         )
     progress.erase()

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import WAITING, say
+from basepoint.cli.terminal import WAITING, say, warn
 from schemas.errors import BasepointError
 
 app = typer.Typer()
@@ -16,7 +16,7 @@ def _flag(name: str, about: str, metavar: str | None = None) -> typer.models.Opt
     return option
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def settle(
     context: typer.Context,
     case: options.CaseFolder,
@@ -93,8 +93,7 @@ def settle(
         say("\n".join(held_back_text(changes)))
         say("Give that input too, as in `basepoint settle CASE CORRECTION`. To do without it, add --replace.")
     if dry_run:
-        for warning in settlement.warnings:
-            say(f"warning: {warning}")
+        warn(*settlement.warnings)
         if out is not None:
             settlement.write_csv(out)
     else:

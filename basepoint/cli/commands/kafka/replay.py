@@ -1,12 +1,12 @@
 import typer
 
 from basepoint.cli import options, playback
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def replay(
     case: options.CaseFolder,
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
@@ -31,16 +31,15 @@ def replay(
     from streams.replay.producer import ReplayProducer
 
     kafka = Broker(broker, prefix)
-    traffic = LoadProfile(frames, multiply, 0, late, duplicates, loss, late_seconds, seed)
+    profile = LoadProfile(frames, multiply, 0, late, duplicates, loss, late_seconds, seed)
 
-    async def publish(player: ReplayProducer) -> None:
+    async def publish(producer: ReplayProducer) -> None:
         async with publisher(kafka, partitions) as out:
             progress = playback.ProgressLine()
-            async for sent in player.play(out):
+            async for sent in producer.play(out):
                 progress.advance(sent.market_time, sent.messages)
             progress.finish()
 
     with read_case(case) as opened:
-        for warning in opened.warnings:
-            say(f"warning: {warning}")
-        run(publish(ReplayProducer(opened.hours, traffic, speed, shift_to_now)))
+        warn(*opened.warnings)
+        run(publish(ReplayProducer(opened.hours, profile, speed, shift_to_now)))

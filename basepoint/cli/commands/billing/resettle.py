@@ -9,7 +9,7 @@ from schemas.errors import InputError
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Billing")
+@app.command()
 def resettle(
     name: Annotated[str, typer.Argument(metavar="NAME", help="Every revision that is posted carries it.")],
     start: Annotated[str, typer.Option(metavar="TIME", help="Lines that start from this Eastern day or time.")],

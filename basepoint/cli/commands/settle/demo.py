@@ -4,20 +4,19 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.commands.console import DEFAULT_PORT, Host, Port
 from basepoint.cli.terminal import say
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def demo(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same day.")] = 1,
     write: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the day as a case folder.")] = None,
     out: options.Out = None,
     serve: Annotated[bool, typer.Option("--serve", help="Show the day in the console as it plays.")] = False,
-    port: Port = DEFAULT_PORT,
-    host: Host = "127.0.0.1",
+    port: options.ConsolePort = options.DEFAULT_CONSOLE_PORT,
+    host: options.ConsoleHost = "127.0.0.1",
     speed: Annotated[float, typer.Option(help="With --serve: a multiple of real time.")] = 60,
 ) -> None:
     """Simulate a market day, and settle it through the Faust agents with no broker."""

@@ -4,12 +4,12 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import WAITING, say
+from basepoint.cli.terminal import WAITING, say, warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def statement(
     context: typer.Context,
     source: Annotated[
@@ -37,12 +37,12 @@ def statement(
     """Total lines by participant, resource, charge and hour, day or month."""
     from collections import Counter
 
+    from basepoint.cli.query_options import keys_named, source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
-    from basepoint.reports.query_options import charge_named, source_of
-    from basepoint.reports.selection import LineFilter, select
-    from basepoint.reports.statement import add_up, keys_named
+    from basepoint.reports.selection import LineFilter, charge_named, select
     from basepoint.reports.statement_formats import writer_for
+    from basepoint.statement import add_up
     from schemas.errors import InputError
 
     keys, write, origin = keys_named(by), writer_for(form, out), source_of(context, source, ledger)
@@ -57,13 +57,12 @@ def statement(
     selection = select(
         origin, LineFilter(participant, resource, None if charge is None else charge_named(charge), since, until)
     )
-    for warning in selection.warnings:
-        say(f"warning: {warning}")
-    content = write(add_up(selection, keys))
+    warn(*selection.warnings)
+    content = write(add_up([selection.lines], keys, None if selection.waiting is None else len(selection.waiting)))
     with whole_or_nothing(Path(out or "-")) as file:
         file.write(content)
     if not len(selection.lines):
-        say("warning: no line is in this statement")
+        warn("no line is in this statement")
     for needs, count in Counter(line.needs for line in selection.waiting or ()).most_common():
         say(f"Not settled: {count:,} {'line waits' if count == 1 else 'lines wait'} for {needs}.")
     if selection.waiting:

@@ -4,12 +4,12 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import WAITING, say
+from basepoint.cli.terminal import WAITING, warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def explain(
     context: typer.Context,
     case: Annotated[
@@ -28,22 +28,22 @@ def explain(
     """Show the working behind a resource's amounts at one time."""
     import json
 
+    from basepoint.cli.query_options import source_of
     from basepoint.reports.explanation_text import as_fields, as_text
     from basepoint.reports.lookup import LineQuery, look_up
-    from basepoint.reports.query_options import charge_named, source_of
+    from basepoint.reports.selection import charge_named
     from schemas.errors import InputError
 
     if line is not None and resource is None and at is None and charge is None:
-        question = LineQuery.of_line(line)
+        query = LineQuery.of_line(line)
     elif line is None and resource is not None and at is not None:
-        question = LineQuery(resource, options.instant("--at", at), None if charge is None else charge_named(charge))
+        query = LineQuery(resource, options.instant("--at", at), None if charge is None else charge_named(charge))
     else:
         raise InputError("give --resource and --at, with or without --charge; or give --line alone")
-    if revision and not question.charge:
+    if revision and not query.charge:
         raise InputError("--revision is of one line: give --charge or --line too")
-    answer = look_up(source_of(context, case, ledger), question)
-    for warning in answer.warnings:
-        say(f"warning: {warning}")
-    print(json.dumps(as_fields(answer, revision), indent=2) if as_json else as_text(question, answer, revision))
-    if answer.waiting:
+    found = look_up(source_of(context, case, ledger), query)
+    warn(*found.warnings)
+    print(json.dumps(as_fields(found, revision), indent=2) if as_json else as_text(query, found, revision))
+    if found.waiting:
         raise typer.Exit(WAITING)

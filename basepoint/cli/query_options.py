@@ -1,23 +1,27 @@
-"""The options with which `explain` and `statement` say which lines they want, and from where."""
+"""Reads the options that tell a report where its lines come from, and how to total them."""
 
 from pathlib import Path
 
 import typer
 
 from basepoint.cli.options import DEFAULT_LEDGER
+from basepoint.statement import KEYS
 from schemas.errors import InputError
 from schemas.fields import unknown
-from schemas.lines import CHARGES, Charge
 
 
-def charge_named(name: str) -> Charge:
-    if name not in CHARGES:
-        raise InputError(f"--charge: {unknown('charge', name, CHARGES)}")
-    return Charge(name)
+def keys_named(text: str) -> tuple[str, ...]:
+    keys = tuple(dict.fromkeys(key.strip().lower() for key in text.split(",") if key.strip()))
+    for key in keys:
+        if key not in KEYS:
+            raise InputError(f"--by: {unknown('key', key, KEYS)}")
+    if not keys:
+        raise InputError(f"--by needs one or more of {', '.join(KEYS)}")
+    return keys
 
 
 def source_of(context: typer.Context, path: Path | None, ledger: str | None) -> Path | str:
-    """A path, or a ledger's address. A path comes before a ledger that only the environment names."""
+    """The path of a case or a file of lines, or else a ledger's address. A path overrides BASEPOINT_LEDGER."""
     if path is not None:
         if (origin := context.get_parameter_source("ledger")) and origin.name == "COMMANDLINE":
             raise InputError(f"give {path} or --ledger, not both")

@@ -4,12 +4,12 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import say, warn
 
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Dispatch")
+@app.command()
 def dispatch(
     network: Annotated[Path, typer.Argument(help="A MATPOWER case, or a dispatch folder.", show_default=False)],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write prices and base points here.")] = None,
@@ -24,10 +24,10 @@ def dispatch(
     """Dispatch a MATPOWER case as it stands, or make one RTD run on a dispatch folder."""
     from dataclasses import replace
 
+    from basepoint.cli.dispatch_span import first_run
+    from basepoint.io.dispatch_results import describe_run, write_run
     from basepoint.io.network.folder import read_folder, read_parameters
     from basepoint.io.network.matpower import UNDATED, read_matpower
-    from basepoint.io.network.results import describe_run, write_run
-    from basepoint.io.network.span import first_run
     from processors.dispatch.dispatcher import Dispatcher
     from processors.dispatch.run import run
     from schemas.market_time import INTERVAL, iso
@@ -40,8 +40,7 @@ def dispatch(
         case = read_matpower(network)
         market, warnings = case.market(), case.warnings
         posts_at = options.instant("--start", start) if start else UNDATED
-    for warning in warnings:
-        say(f"warning: {warning}")
+    warn(*warnings)
     for override in overrides:
         market.add(override)
     if timed:
@@ -55,7 +54,7 @@ def dispatch(
     say(f"Wrote {', '.join(written)} in {out}." if out else "Add --out DIR to write every price and base point.")
 
 
-@app.command(rich_help_panel="Dispatch")
+@app.command()
 def dispatcher(
     folder: Annotated[Path, typer.Argument(help="A dispatch folder, with at least the network.", show_default=False)],
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
@@ -74,7 +73,6 @@ def dispatcher(
     from streams.kafka.broker import Broker
 
     kafka, opened = Broker(broker, prefix), read_folder(folder, network_only=True)
-    for warning in opened.warnings:
-        say(f"warning: {warning}")
+    warn(*opened.warnings)
     runs = Dispatcher(opened.market, losses=losses, time_limit_seconds=solve_seconds)
     serve(run_dispatcher(kafka, runs, partitions, metrics_port, metrics_host))

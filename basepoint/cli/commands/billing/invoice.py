@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import say, warn
 
 if TYPE_CHECKING:
     from basepoint.billing.invoices.periods import Invoices
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 invoice = typer.Typer(no_args_is_help=True, help="Close billing periods, and print their invoices.")
-app.add_typer(invoice, name="invoice", rich_help_panel="Billing")
+app.add_typer(invoice, name="invoice")
 
 Until = Annotated[
     str, typer.Option(metavar="DATE|TIME", help="The period's end. 2024-05-01 ends it with April.", show_default=False)
@@ -79,7 +79,7 @@ def close(
     from basepoint.billing.ledger.errors import LedgerError
 
     if force and (origin := context.get_parameter_source("force")) and origin.name != "COMMANDLINE":
-        say("warning: BASEPOINT_FORCE is ignored here: a period is closed for good, so --force must be typed")
+        warn("BASEPOINT_FORCE is ignored here: a period is closed for good, so --force must be typed")
         force = False
     with _open(ledger, out) as opened:
         try:

@@ -1,11 +1,9 @@
-"""`basepoint check`."""
-
 from typing import TYPE_CHECKING
 
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import results, say
+from basepoint.cli.terminal import results, say, warn
 
 if TYPE_CHECKING:
     from basepoint.io.case.coverage import Coverage
@@ -13,7 +11,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def check(case: options.CaseFolder) -> None:
     """List every problem of a case folder, and what input each resource has, without settling."""
     from basepoint.io.case.coverage import measure
@@ -28,10 +26,9 @@ def check(case: options.CaseFolder) -> None:
             report.warn(warning)
         _show(coverage)
     finally:
-        for warning in report.warnings:
-            say(f"warning: {warning}")
+        warn(*report.warnings)
     count = len(report.warnings)
-    say(f"{case} can be settled" + (f", with {count} warning{'s' * (count > 1)}." if count else "."))
+    say(f"{case} can be settled" + (f", with {count} {'warning' if count == 1 else 'warnings'}." if count else "."))
 
 
 def _show(coverage: "Coverage") -> None:
@@ -47,7 +44,7 @@ def _show(coverage: "Coverage") -> None:
         console.print(
             f"{name:28}" + (" to ".join(f"{eastern(end):%Y-%m-%d %H:%M %Z}" for end in span) if span else "none")
         )
-    grid = Table("Resource", "Node", box=None, padding=(0, 1, 0, 0), pad_edge=False)
+    table = Table("Resource", "Node", box=None, padding=(0, 1, 0, 0), pad_edge=False)
     for header in (
         "Priced\nhours",
         "Day-ahead\nhours",
@@ -57,8 +54,8 @@ def _show(coverage: "Coverage") -> None:
         "Meter\nhours",
         "Bids",
     ):
-        grid.add_column(header, justify="right")
-    for column in grid.columns:
+        table.add_column(header, justify="right")
+    for column in table.columns:
         column.overflow = "fold"
     for resource, node in sorted(coverage.resources.items()):
         figures = [
@@ -71,6 +68,6 @@ def _show(coverage: "Coverage") -> None:
             "-" if not figure else f"{figure:,.2f}" if isinstance(figure, float) else f"{figure:,}"
             for figure in figures
         )
-        grid.add_row(resource, node, *cells)
+        table.add_row(resource, node, *cells)
     console.print()
-    console.print(grid)
+    console.print(table)

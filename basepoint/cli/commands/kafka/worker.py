@@ -7,7 +7,7 @@ from basepoint.cli import options
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def worker(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,

@@ -1,5 +1,3 @@
-"""`basepoint prices`."""
-
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +13,7 @@ app = typer.Typer()
 _DAYS = ["%Y-%m-%d"]
 
 
-@app.command(rich_help_panel="Settle")
+@app.command()
 def prices(
     case: Annotated[Path | None, typer.Argument(metavar="CASE", help="The folder to fetch into.")] = None,
     start: Annotated[datetime | None, typer.Option(formats=_DAYS, metavar="YYYY-MM-DD", help="The first day.")] = None,
@@ -35,16 +33,16 @@ def prices(
     """Fetch NYISO's prices into a case folder, or follow the live market into Kafka."""
     if follow and not (case or start or end):
         from basepoint.cli.running import serve
-        from basepoint.io.nyiso import follow as live
-        from basepoint.io.nyiso.download import load_gridstatus
+        from basepoint.io import prices_follow as live
+        from basepoint.io.prices_download import load_gridstatus
         from streams.kafka.broker import Broker
 
         kafka = Broker(broker, prefix)
         load_gridstatus()
         serve(live.follow(live.PricePoller(days_back, generators, say), kafka, partitions, every))
     elif case and start and not follow:
-        from basepoint.io.nyiso.fetch import fetch
         from basepoint.io.output_guard import refuse_ledger
+        from basepoint.io.prices_fetch import fetch
 
         for earlier in case.glob("[0-9]" * 8 + "*.csv"):
             refuse_ledger(earlier)

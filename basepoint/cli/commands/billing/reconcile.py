@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import say, warn
 from schemas.errors import InputError
 
 app = typer.Typer()
@@ -23,7 +23,7 @@ def _cents(option: str, tolerance: str) -> int:
 
 
 def _arguments(source: Path | str) -> list[str]:
-    """How another command names the same source. A URL is printed without its password."""
+    """The arguments with which another command names the same source. A URL is printed without its password."""
     import os
 
     from basepoint.billing.ledger.address import parse_address, public_name
@@ -33,7 +33,7 @@ def _arguments(source: Path | str) -> list[str]:
     return [] if source == os.environ.get("BASEPOINT_LEDGER") else [f"--ledger={public_name(parse_address(source))}"]
 
 
-@app.command(rich_help_panel="Billing")
+@app.command()
 def reconcile(
     context: typer.Context,
     statement: Annotated[Path, typer.Argument(help="The ISO's statement: CSV or Excel.", show_default=False)],
@@ -63,9 +63,9 @@ def reconcile(
     from basepoint.billing.reconciliation.findings import Findings
     from basepoint.billing.reconciliation.iso_statement import read_statement
     from basepoint.billing.reconciliation.mapping import read_mapping
+    from basepoint.cli.query_options import source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
-    from basepoint.reports.query_options import source_of
     from basepoint.reports.selection import LineFilter, select
     from schemas.market_time import iso
 
@@ -74,19 +74,20 @@ def reconcile(
     if total_tolerance is not None:
         total_cents = _cents("--total-tolerance", total_tolerance)
     guard_output(out, reads=[statement, mapping, source])
-    meaning = read_mapping(mapping)
-    theirs = read_statement(statement, meaning)
-    start, end = days_of(theirs, meaning)
+    statement_mapping = read_mapping(mapping)
+    theirs = read_statement(statement, statement_mapping)
+    start, end = days_of(theirs, statement_mapping)
     ours = select(source, LineFilter(participant, start=start, end=end))
     if not len(ours.lines) and not (ours.waiting or ours.substituted or ours.open_items):
         whose = "no line of ours" if participant is None else f"no line for the participant {participant!r}"
         raise InputError(f"the statement runs from {iso(start)} to {iso(end)}, and there is {whose} in that span")
 
-    comparison = compare(ours, theirs, meaning, every_resource=participant is not None)
+    comparison = compare(ours, theirs, statement_mapping, every_resource=participant is not None)
     has_working = isinstance(source, str) or source.is_dir()
-    findings = Findings(comparison, cents, total_cents, meaning.stamp == "end", _arguments(source), has_working)
-    for warning in (*theirs.warnings, *ours.warnings, *comparison.warnings):
-        say(f"warning: {warning}")
+    findings = Findings(
+        comparison, cents, total_cents, statement_mapping.stamp == "end", _arguments(source), has_working
+    )
+    warn(*theirs.warnings, *ours.warnings, *comparison.warnings)
     if out is not None:
         with whole_or_nothing(Path(out)) as file:
             file.write(findings.csv())

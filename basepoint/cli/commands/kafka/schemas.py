@@ -10,7 +10,7 @@ from schemas.errors import InputError
 app = typer.Typer()
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def schemas(
     topic: Annotated[str | None, typer.Argument(metavar="[TOPIC]", help="Print this topic's JSON Schema.")] = None,
     write: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the document and every schema.")] = None,

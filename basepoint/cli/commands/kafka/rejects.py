@@ -7,17 +7,13 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say
+from basepoint.cli.terminal import printable, say
 from schemas.errors import InputError
 
 app = typer.Typer()
 
 
-def _printable(text: str) -> str:
-    return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
-
-
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def rejects(
     broker: options.BrokerAddress = options.DEFAULT_BROKER,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -46,7 +42,7 @@ def rejects(
                 else:
                     place = f"{reject.topic} partition {reject.partition} offset {reject.offset}"
                     when = reject.time.isoformat(timespec="seconds")
-                    print(_printable(f"{number}  {when}  {place}  {reject.reason}: {reject.detail}"))
+                    print(printable(f"{number}  {when}  {place}  {reject.reason}: {reject.detail}"))
         return reasons, number
 
     reasons, last = run(read())
@@ -59,7 +55,7 @@ def rejects(
         say(f'Mend each "message" in {out}, or delete its row. Then send them with `basepoint resend`.')
 
 
-@app.command(rich_help_panel="Kafka")
+@app.command()
 def resend(
     file: Annotated[Path, typer.Argument(help="Mended rows from `rejects --out`; - is standard input.")],
     broker: options.BrokerAddress = options.DEFAULT_BROKER,

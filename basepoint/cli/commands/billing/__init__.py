@@ -1,0 +1,1 @@
+"""Commands for the ledger, invoices, reconciliation and resettlement."""

@@ -1,0 +1,1 @@
+"""Commands that dispatch a network or simulate a market."""

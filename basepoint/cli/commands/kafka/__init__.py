@@ -1,0 +1,1 @@
+"""Commands that run, feed or read the Kafka pipeline."""

@@ -1,0 +1,1 @@
+"""Commands that settle a case folder and report on its lines."""
