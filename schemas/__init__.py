@@ -1,1 +1,1 @@
-"""What is said: messages, tables and lines, market time, and dated tariff parameters."""
+"""The data definitions: messages in and out, their tables, market time, and dated tariff parameters."""

@@ -5,16 +5,29 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from schemas.fields import Capacity, HourStart, Mw, Name, Node, Second, Share, Traits, Zone, Zones
+from schemas.field_specs import ColumnHint, RowCheck
+from schemas.fields import (
+    Capacity,
+    HourStart,
+    Mw,
+    Name,
+    Node,
+    Positive,
+    ResourceName,
+    Second,
+    Share,
+    Traits,
+    Zone,
+    Zones,
+)
 from schemas.limits import MAX_PRICE
 from schemas.market import BidMode, Kind
-from schemas.messages import Bid, Message, ParameterValue, Samples
+from schemas.messages import LIMITS_IN_ORDER, Bid, Message, ParameterValue, Samples
 
-_Positive: TypeAlias = Annotated[Capacity, Field(gt=0)]
 _Cost: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
 _KINDS = (Kind.GENERATOR, Kind.STORAGE, Kind.LESR, Kind.IMPORT, Kind.EXPORT)
 MAX_INCREMENTAL_TARGET_MW = 500
-"""15.4.7(m)."""
+"""The limit of section 15.4.7(m) on what may be added to the Southeast's 30-minute target."""
 
 
 class Mode(StrEnum):
@@ -30,12 +43,16 @@ class Mode(StrEnum):
 
 
 class Commitment(StrEnum):
+    """Whether a unit is running, stopped but available, or out of service."""
+
     ONLINE = auto()
     OFFLINE = auto()
     OUT = auto()
 
 
 class Region(StrEnum):
+    """A region with reserve requirements. NYCA, the New York Control Area, is the whole state."""
+
     NYCA = auto()
     EAST = auto()
     SOUTHEAST = auto()
@@ -44,29 +61,33 @@ class Region(StrEnum):
 
 
 class Bus(Message):
-    """`load_mw` is the bus's weight in its zone, and its load unless it or its zone has a forecast."""
+    """A node of the network."""
 
-    bus: Node
-    zone: Zone | None = None
-    load_mw: Mw = 0
-    reference: bool = False
+    bus: Node = Field(description="The bus's name or number")
+    zone: Zone | None = Field(None, description="Its load zone, by name, letter or PTID")
+    load_mw: Mw = Field(
+        0, description="Its weight in its zone, and its load if neither has a forecast, in MW; positive is consumption"
+    )
+    reference: bool = Field(False, description="Whether it is the reference bus; by default the first bus is")
 
 
 class _Link(Message):
-    from_bus: Node
-    to_bus: Node
+    from_bus: Node = Field(description="The bus that a positive flow leaves")
+    to_bus: Node = Field(description="The bus that a positive flow reaches")
 
 
 class Branch(_Link):
-    """A line or transformer. `x` and `r` are per unit on 100 MVA."""
+    """A line or transformer."""
 
-    branch: Node
-    x: Mw
-    r: Mw = 0
-    tap: _Positive = 1
-    shift_degrees: Annotated[float, Field(strict=True, ge=-360, le=360)] = 0
-    limit_mw: _Positive | None = None
-    emergency_limit_mw: _Positive | None = None
+    branch: Node = Field(description="The branch's name")
+    x: Mw = Field(description="Series reactance, per unit on 100 MVA; negative is capacitive")
+    r: Mw = Field(0, description="Series resistance, per unit on 100 MVA; positive causes losses")
+    tap: Positive = Field(1, description="A transformer's turns ratio, per unit")
+    shift_degrees: Annotated[float, Field(strict=True, ge=-360, le=360)] = Field(
+        0, description="Phase shift, in degrees; positive lowers the flow from from_bus to to_bus"
+    )
+    limit_mw: Positive | None = Field(None, description="The limit on flow either way, in MW; by default none")
+    emergency_limit_mw: Positive | None = Field(None, description="The limit after a contingency, in MW")
 
     @model_validator(mode="after")
     def _conducts(self) -> Self:
@@ -76,70 +97,72 @@ class Branch(_Link):
 
 
 class DcLine(_Link):
-    """A transfer that dispatch controls. `loss` is the share of what is sent that does not arrive."""
+    """A direct-current line, whose transfer dispatch controls."""
 
-    line: Node
-    min_mw: Mw = 0
-    max_mw: Mw
-    loss: Share = 0
+    line: Node = Field(description="The line's name")
+    min_mw: Mw = Field(0, description="The least transfer, in MW; negative is towards from_bus")
+    max_mw: Mw = Field(description="The greatest transfer, in MW; positive is towards to_bus")
+    loss: Share = Field(0, description="The share of what is sent that does not arrive")
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise ValueError(f"min_mw {self.min_mw:g} is above max_mw {self.max_mw:g}")
-        return self
+    checks = (
+        RowCheck("min_mw", lambda row: row["min_mw"] > row["max_mw"], "min_mw {min_mw:g} is above max_mw {max_mw:g}"),
+    )
 
 
 class InterfaceBranch(Message):
-    """One branch of an interface. The interface's limits stand on any of its rows."""
+    """One branch of an interface. The interface's limits may be given on any of its rows."""
 
-    interface: Node
-    branch: Node
-    direction: Annotated[float, Field(strict=True, ge=-1, le=1)] = 1
-    min_mw: Mw | None = None
-    max_mw: Mw | None = None
+    interface: Node = Field(description="The interface's name")
+    branch: Node = Field(description="The branch's name")
+    direction: Annotated[float, Field(strict=True, ge=-1, le=1)] = Field(
+        1, description="The share of the branch's flow that counts; negative counts it in reverse"
+    )
+    min_mw: Mw | None = Field(None, description="The interface's least flow, in MW; negative is in reverse")
+    max_mw: Mw | None = Field(None, description="The interface's greatest flow, in MW; negative is in reverse")
 
 
 class ContingencyBranch(Message):
     """One of the branches that a contingency takes out."""
 
-    contingency: Node
-    branch: Node
+    contingency: Node = Field(description="The contingency's name")
+    branch: Node = Field(description="The name of a branch that it takes out")
 
 
 class Unit(Message):
     """A resource's limits, response rates (MW a minute) and regulation bid, from `valid_from` on."""
 
-    resource: Name
-    participant: Name
-    bus: Node
-    kind: Kind = Kind.GENERATOR
-    traits: Traits = ()
-    bid_mode: BidMode = BidMode.FLEXIBLE
-    uol_mw: Mw
-    lol_mw: Mw = 0
-    emergency_uol_mw: Mw | None = None
-    response_rate: _Positive | None = None
-    emergency_rate: _Positive | None = None
-    regulation_rate: _Positive | None = None
-    regulation_mw: Capacity = 0
-    regulation_capacity_bid: _Cost = 0
-    regulation_movement_bid: _Cost = 0
-    reserves: bool = True
-    start_minutes: Capacity | None = None
-    start_up_cost: _Cost = 0
-    min_mwh: Capacity = 0
-    max_mwh: _Positive | None = None
-    initial_mwh: Capacity | None = None
-    efficiency: Annotated[Share, Field(gt=0)] = 1
-    valid_from: Second | None = None
+    resource: ResourceName
+    participant: Name = Field(description="The market participant that is paid or charged")
+    bus: Node = Field(description="The bus at which it connects")
+    kind: Kind = Field(Kind.GENERATOR, description="One of generator, storage, lesr, import and export")
+    traits: Traits = Field((), description="Properties that some rules treat specially")
+    bid_mode: BidMode = Field(BidMode.FLEXIBLE, description="Whether it follows dispatch or a fixed schedule")
+    uol_mw: Mw = Field(description="Upper operating limit, in MW; positive is injection")
+    lol_mw: Mw = Field(0, description="Lower operating limit, in MW; negative is withdrawal")
+    emergency_uol_mw: Mw | None = Field(None, description="Emergency upper limit, in MW; positive is injection")
+    response_rate: Positive | None = Field(None, description="Ramp rate, in MW a minute; by default no limit")
+    emergency_rate: Positive | None = Field(None, description="Emergency ramp rate, in MW a minute")
+    regulation_rate: Positive | None = Field(None, description="Regulation response rate, in MW a minute")
+    regulation_mw: Capacity = Field(0, description="The regulation capacity that it offers, in MW")
+    regulation_capacity_bid: _Cost = Field(0, description="Its bid for regulation capacity, in $/MW an hour")
+    regulation_movement_bid: _Cost = Field(0, description="Its bid for regulation movement, in $/MW")
+    reserves: bool = Field(True, description="Whether it may be scheduled for reserves")
+    start_minutes: Capacity | None = Field(None, description="How long it takes to start, in minutes")
+    start_up_cost: _Cost = Field(0, description="The cost of one start, in $")
+    min_mwh: Capacity = Field(0, description="The least energy that storage may hold, in MWh")
+    max_mwh: Positive | None = Field(None, description="The most energy that storage may hold, in MWh")
+    initial_mwh: Capacity | None = Field(None, description="The energy that storage starts with, in MWh")
+    efficiency: Annotated[Share, Field(gt=0)] = Field(
+        1, description="The share of charged energy that storage gives back"
+    )
+    valid_from: Second | None = Field(None, description="When these values take effect; by default, always")
+
+    checks = (LIMITS_IN_ORDER,)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.kind not in _KINDS:
             raise ValueError(f"a {self.kind} is not dispatched; kind is one of {', '.join(_KINDS)}")
-        if self.lol_mw > self.uol_mw:
-            raise ValueError(f"lol_mw {self.lol_mw:g} is above uol_mw {self.uol_mw:g}")
         if self.emergency_uol_mw is not None and self.emergency_uol_mw < self.uol_mw:
             raise ValueError(f"emergency_uol_mw {self.emergency_uol_mw:g} is below uol_mw {self.uol_mw:g}")
         if self.regulation_mw and self.regulation_rate is None:
@@ -153,39 +176,48 @@ class Unit(Message):
 
 
 class Schedule(Message):
-    """Holds until the unit's next. `mw` is a fixed unit's schedule, or the most that any other can give."""
+    """A unit's commitment and schedule, which hold until its next."""
 
-    resource: Name
-    time: Second
-    status: Commitment = Commitment.ONLINE
-    mw: Mw | None = None
+    resource: ResourceName
+    time: Second = Field(description="When the schedule takes effect")
+    status: Commitment = Field(Commitment.ONLINE, description="Whether the unit is running, stopped or out of service")
+    mw: Mw | None = Field(
+        None, description="A fixed unit's schedule, or the most that another can give, in MW; positive is injection"
+    )
 
 
 class Level(Message):
     """A reading of the energy that a storage unit holds."""
 
-    resource: Name
-    time: Second
-    mwh: Capacity
+    resource: ResourceName
+    time: Second = Field(description="The time of the reading")
+    mwh: Capacity = Field(description="The stored energy, in MWh")
 
 
 class Load(Message):
     """The load of a zone or bus at an instant. It runs in a straight line to the next."""
 
-    node: Node
-    time: Second
-    mw: Mw
-    participant: Name = "Load"
+    # The aliases let NYISO's own load files, *pal.csv, be read as posted.
+    node: Annotated[Node, ColumnHint(aliases=("name", "zone", "bus"))] = Field(description="The zone or bus")
+    time: Second = Field(description="The instant at which the load has this value")
+    mw: Annotated[Mw, ColumnHint(aliases=("load",), gaps=True)] = Field(
+        description="The load, in MW; positive is consumption"
+    )
+    participant: Name = Field("Load", description="The market participant that pays for the load")
 
 
 class Requirement(Message):
-    """A target level, which holds until the next for its product and region."""
+    """A target for regulation or a reserve, which holds until the next for its product and region."""
 
-    hour_start: HourStart
-    product: Literal["regulation", "spin", "10min", "30min"]
-    region: Region = Region.NYCA
-    mw: Capacity
-    incremental_mw: Annotated[Capacity, Field(le=MAX_INCREMENTAL_TARGET_MW)] = 0
+    hour_start: HourStart = Field(description="The start of the first hour for which the target holds")
+    product: Literal["regulation", "spin", "10min", "30min"] = Field(
+        description="Regulation, or the reserve that is required"
+    )
+    region: Region = Field(Region.NYCA, description="The region in which it must be held")
+    mw: Capacity = Field(description="The target, in MW")
+    incremental_mw: Annotated[Capacity, Field(le=MAX_INCREMENTAL_TARGET_MW)] = Field(
+        0, description="What is added to the Southeast's 30-minute target, in MW"
+    )
 
     @model_validator(mode="after")
     def _defined(self) -> Self:
@@ -197,8 +229,8 @@ class Requirement(Message):
 
 
 class _Span(Message):
-    start: Second
-    end: Second | None = None
+    start: Second = Field(description="When it starts")
+    end: Second | None = Field(None, description="When it ends")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -208,34 +240,34 @@ class _Span(Message):
 
 
 class Scarcity(_Span):
-    """A Scarcity Reserve Requirement (15.4.6.2). No zones are all zones."""
+    """A Scarcity Reserve Requirement (15.4.6.2)."""
 
-    zones: Zones = ()
-    mw: Capacity
+    zones: Zones = Field((), description="The load zones that it covers; empty is all")
+    mw: Capacity = Field(description="The reserve that is required, in MW")
 
 
 class Action(_Span):
-    """A corrective action mode. Without an end it lasts one run. `zones` are those of a maximum generation pickup."""
+    """A corrective action mode. Without an end it lasts one run."""
 
-    mode: Mode
-    zones: Zones = ()
+    mode: Mode = Field(description="The mode in which dispatch runs")
+    zones: Zones = Field((), description="The load zones of a maximum generation pickup; empty is all")
 
 
 class Trip(_Span):
     """The sudden loss of a unit. No run foresees it, and it sets off a run in `mode`."""
 
-    resource: Name
-    mode: Mode = Mode.LARGE_RESERVE_PICKUP
+    resource: ResourceName
+    mode: Mode = Field(Mode.LARGE_RESERVE_PICKUP, description="The mode of the run that the trip sets off")
 
 
 class Behaviour(Message):
     """How a simulated unit follows its signal, from `time` on."""
 
-    resource: Name
-    time: Second | None = None
-    lag_seconds: Capacity = 10
-    noise_mw: Capacity | None = None
-    bias_mw: Mw = 0
+    resource: ResourceName
+    time: Second | None = Field(None, description="When the behaviour starts; by default, always")
+    lag_seconds: Capacity = Field(10, description="The time constant of its response, in seconds")
+    noise_mw: Capacity | None = Field(None, description="The standard deviation of its error, in MW")
+    bias_mw: Mw = Field(0, description="Its steady error, in MW; positive is above the signal")
 
 
 MarketMessage: TypeAlias = (

@@ -1,10 +1,9 @@
 """Dispatch's own topics, each with one partition. The settlement worker reads none of them."""
 
-from typing import Literal
-
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from schemas import dispatch, messages
+from schemas.fields import SchemaVersion
 
 INPUTS: dict[str, type[dispatch.MarketMessage]] = {
     "dispatch-units": dispatch.Unit,
@@ -21,28 +20,32 @@ RUNS, STATE = "dispatch-runs", "dispatch-state"
 
 
 class Constraint(BaseModel):
-    constraint: str
-    contingency: str
-    flow_mw: float
-    limit_mw: float
-    shadow_price: float
+    """A transmission limit that binds."""
+
+    constraint: str = Field(description="The name of the branch, interface or line")
+    contingency: str = Field(description="The contingency under which it binds; empty for the intact network")
+    flow_mw: float = Field(
+        description="The flow, in MW; positive is from from_bus to to_bus, or in the interface's direction"
+    )
+    limit_mw: float = Field(description="The limit that binds, in MW")
+    shadow_price: float = Field(description="What one more MW in the flow's positive direction would save, in $/MWh")
 
 
 class TimePoint(BaseModel):
-    time: str
-    lbmp: dict[str, float]
-    """By zone."""
-    shortage_mw: float
-    constraints: list[Constraint]
+    """The prices and binding constraints at one of the times for which a run solves."""
+
+    time: str = Field(description="The time of the point, in ISO 8601")
+    lbmp: dict[str, float] = Field(description="The price of each zone, in $/MWh; may be negative")
+    shortage_mw: float = Field(description="Load that is not served, in MW")
+    constraints: list[Constraint] = Field(description="The binding constraints, the largest shadow price first")
 
 
 class RunReport(BaseModel):
-    """Sent when a run posts. Its first point binds, and the others are advisory."""
+    """The result of a dispatch run, sent when it posts. Its first point binds, and the others are advisory."""
 
-    schema_version: Literal[1] = 1
-    start: str
-    end: str
-    mode: dispatch.Mode
-    failure: str
-    """If not empty, why the solve failed. The points are then what is left of an earlier run's."""
-    points: list[TimePoint]
+    schema_version: SchemaVersion = 1
+    start: str = Field(description="The start of the binding interval, in ISO 8601")
+    end: str = Field(description="The end of the binding interval, in ISO 8601")
+    mode: dispatch.Mode = Field(description="A normal run, or its corrective action mode")
+    failure: str = Field(description="Why the solve failed, or empty. After a failure the points are an earlier run's")
+    points: list[TimePoint] = Field(description="The run's time points, in order")

@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 from difflib import get_close_matches
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, StringConstraints, WithJsonSchema
 
+from schemas.field_specs import ColumnHint
 from schemas.limits import MAX_MW, MAX_NAME_LENGTH, MAX_PRICE
 from schemas.market import ZONE_NAMES, Trait
 from schemas.market_time import HOUR, SECOND, eastern, instant_of, iso, midnight, parse_instant
 
 
 def unknown(what: str, value: str, known: Iterable[str]) -> str:
-    """The words for a name that is not among `known`, with the nearest that is."""
+    """The error text for a name that is not among `known`. It suggests the nearest known name."""
     folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(value[:MAX_NAME_LENGTH].casefold(), folded, 1, 0)
     return f"unknown {what} {value[:MAX_NAME_LENGTH]!r}" + (f"; the nearest is {folded[nearest[0]]}" if nearest else "")
@@ -59,15 +60,20 @@ def _ptid(value: object) -> object:
 
 
 Instant: TypeAlias = Annotated[
-    int, BeforeValidator(_instant), PlainSerializer(iso), WithJsonSchema({"type": "string", "format": "date-time"})
+    int,
+    BeforeValidator(_instant),
+    PlainSerializer(iso),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+    ColumnHint(content="time"),
 ]
-Second: TypeAlias = Annotated[Instant, AfterValidator(_whole_second)]
-HourStart: TypeAlias = Annotated[Instant, AfterValidator(_whole_hour)]
+Second: TypeAlias = Annotated[Instant, AfterValidator(_whole_second), ColumnHint(multiple=SECOND)]
+HourStart: TypeAlias = Annotated[Instant, AfterValidator(_whole_hour), ColumnHint(multiple=HOUR)]
 Day: TypeAlias = Annotated[
     int,
     BeforeValidator(_day),
     PlainSerializer(lambda instant: eastern(instant).date().isoformat()),
     WithJsonSchema({"type": "string", "format": "date"}),
+    ColumnHint(content="day"),
 ]
 
 Name: TypeAlias = Annotated[
@@ -75,11 +81,15 @@ Name: TypeAlias = Annotated[
     StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH, pattern=r"^[^\x00-\x1f]*$"),
 ]
 Node: TypeAlias = Annotated[Name, BeforeValidator(_ptid, json_schema_input_type=str | int)]
-Zone: TypeAlias = Annotated[str, AfterValidator(zone_name)]
+Zone: TypeAlias = Annotated[str, AfterValidator(zone_name), ColumnHint(is_zone=True)]
 Zones: TypeAlias = Annotated[tuple[Zone, ...], BeforeValidator(_items, json_schema_input_type=str | list[str])]
 Traits: TypeAlias = Annotated[tuple[Trait, ...], BeforeValidator(_items, json_schema_input_type=str | list[Trait])]
 
 Mw: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW)]
 Capacity: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
+Positive: TypeAlias = Annotated[Capacity, Field(gt=0)]
 Dollars: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE)]
 Share: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=1)]
+
+ResourceName: TypeAlias = Annotated[Name, Field(description="The resource's name")]
+SchemaVersion: TypeAlias = Annotated[Literal[1], Field(description="The version of the message's format")]

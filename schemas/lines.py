@@ -1,4 +1,4 @@
-"""What settlement says: lines, lines that wait for a price, and rejected messages."""
+"""The output of settlement: lines, lines that wait for a price, and rejected messages."""
 
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -8,11 +8,12 @@ from typing import Literal, TypeAlias
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from schemas.fields import SchemaVersion
 from schemas.market_time import SECOND, eastern
 
 
 class Charge(StrEnum):
-    """Checkpoints store a charge as its position here: add new ones at the end."""
+    """A kind of payment or charge. Checkpoints store one as its position here: add new ones at the end."""
 
     DA_ENERGY = auto()
     ENERGY_IMBALANCE = auto()
@@ -50,54 +51,60 @@ class _Output(BaseModel):
 class Parts(_Output):
     """An energy line's amount by component of the LBMP. The three add up to it."""
 
-    energy_cents: int
-    losses_cents: int
-    congestion_cents: int
+    energy_cents: int = Field(description="The energy component, in cents; positive is paid to the participant")
+    losses_cents: int = Field(description="The losses component, in cents; positive is paid to the participant")
+    congestion_cents: int = Field(description="The congestion component, in cents; positive is paid to the participant")
 
 
 class MissedCheck(_Output):
     """A half-minute in which output lay outside the band of the AGC signal."""
 
-    time: AwareDatetime
-    actual_mw: float
-    low_mw: float
-    high_mw: float
-    error_mw: float
+    time: AwareDatetime = Field(description="The time of the check")
+    actual_mw: float = Field(description="The output, in MW; positive is injection")
+    low_mw: float = Field(description="The bottom of the band, in MW; positive is injection")
+    high_mw: float = Field(description="The top of the band, in MW; positive is injection")
+    error_mw: float = Field(description="How far the output lay outside the band, in MW")
 
 
 class CrossedStep(_Output):
     """The part of a bid step that a revenue adjustment's integral crossed."""
 
-    from_mw: float
-    to_mw: float
-    bid_price: float
-    counted_price: float
+    from_mw: float = Field(description="Where the crossed part starts, in MW; positive is injection")
+    to_mw: float = Field(description="Where the crossed part ends, in MW; positive is injection")
+    bid_price: float = Field(description="The step's bid, in $/MWh; may be negative")
+    counted_price: float = Field(description="The bid as limited by its reference bid, in $/MWh; may be negative")
 
 
 class Line(_Output):
     """One amount for one resource, charge and start. Positive is paid to the participant."""
 
-    schema_version: Literal[1] = 1
-    id: str = Field(description="Depends on the resource, charge and start alone")
-    resource: str
-    participant: str
-    charge: Charge
-    start: AwareDatetime
-    end: AwareDatetime
-    quantity: float = Field(description="Signed so that quantity times price is the amount; to six decimals")
-    unit: str
-    price: float = Field(description="Dollars for each unit of the quantity; to six decimals")
-    amount_cents: int = Field(description="The whole amount of this revision, not the change")
-    status: Literal["complete", "estimated"]
-    revision: int = Field(ge=1)
-    section: str = Field(description="Of NYISO's Market Services Tariff")
+    schema_version: SchemaVersion = 1
+    id: str = Field(description="The resource, charge and start; the same for every revision")
+    resource: str = Field(description="The resource's name")
+    participant: str = Field(description="The market participant that is paid or charged")
+    charge: Charge = Field(description="What the amount is for")
+    start: AwareDatetime = Field(description="The start of the interval or hour")
+    end: AwareDatetime = Field(description="The end of the interval or hour")
+    quantity: float = Field(description="In `unit`, to six decimals; signed so that quantity times price is the amount")
+    unit: str = Field(description="The unit of the quantity, such as MWh")
+    price: float = Field(description="In $ for each unit of the quantity, to six decimals; may be negative")
+    amount_cents: int = Field(
+        description="The whole amount of this revision, not the change, in cents; positive is paid to the participant"
+    )
+    status: Literal["complete", "estimated"] = Field(
+        description="Estimated if some input has a substitute, and otherwise complete"
+    )
+    revision: int = Field(ge=1, description="A count from 1; the highest revision of an id replaces the others")
+    section: str = Field(description="The section of NYISO's Market Services Tariff that applied")
     branch: str = Field("", description="The case of the rule that applied")
     missing: tuple[str, ...] = Field((), description="The input that an estimated line has a substitute for")
     working: tuple[str, ...] = Field((), description="The rule's steps, as `name = formula` over the determinants")
     determinants: dict[str, float] = Field({}, description="Every input and step of the formula, by name")
-    parts: Parts | None = None
-    missed_checks: tuple[MissedCheck, ...] = ()
-    bid_steps: tuple[CrossedStep, ...] = ()
+    parts: Parts | None = Field(None, description="An energy line's amount by component of the LBMP")
+    missed_checks: tuple[MissedCheck, ...] = Field(
+        (), description="The half-minutes in which a regulating unit was off its signal"
+    )
+    bid_steps: tuple[CrossedStep, ...] = Field((), description="The bid steps that a revenue adjustment crossed")
     run: str | None = Field(None, description="The resettlement that issued this revision")
 
     @property
@@ -129,32 +136,32 @@ def parse_line_id(text: str) -> tuple[str, str, int]:
 class Waiting(_Output):
     """A line that cannot be settled until a price arrives."""
 
-    resource: str
-    charge: Charge
-    start: AwareDatetime
-    needs: str
+    resource: str = Field(description="The resource's name")
+    charge: Charge = Field(description="The charge of the line")
+    start: AwareDatetime = Field(description="The start of the line's interval or hour")
+    needs: str = Field(description="The price or parameter that is awaited")
 
 
 class Substitute(_Output):
-    """An hour of a resource in which something stands in for missing input. It counts even if its lines are zero."""
+    """An hour in which a resource's missing input was substituted. It is reported even if its lines are zero."""
 
-    resource: str
-    participant: str
-    start: AwareDatetime
-    missing: str
-    intervals: int
+    resource: str = Field(description="The resource's name")
+    participant: str = Field(description="The market participant that is paid or charged")
+    start: AwareDatetime = Field(description="The start of the hour")
+    missing: str = Field(description="The input that is missing")
+    intervals: int = Field(description="A count of the intervals that lack it")
 
 
 class Reject(_Output):
     """A message that could not be used."""
 
-    schema_version: Literal[1] = 1
-    topic: str
-    partition: int
-    offset: int
+    schema_version: SchemaVersion = 1
+    topic: str = Field(description="The topic that the message was on")
+    partition: int = Field(description="The number of its partition")
+    offset: int = Field(description="Its offset, which is its number in the partition")
     time: datetime = Field(description="When the broker received it")
-    reason: Reason
-    detail: str
-    key_base64: str | None
-    value_base64: str
+    reason: Reason = Field(description="The kind of fault")
+    detail: str = Field(description="What is wrong with the message")
+    key_base64: str | None = Field(description="Its key in Base64, or null if it had none")
+    value_base64: str = Field(description="Its value in Base64")
     truncated: bool = Field(False, description="The bytes were cut to fit; the whole message is at its offset")

@@ -4,6 +4,8 @@ from enum import StrEnum, auto
 
 
 class Kind(StrEnum):
+    """A kind of resource, which decides the charges that apply. LESR is a limited energy storage resource."""
+
     GENERATOR = auto()
     STORAGE = auto()
     LESR = auto()
@@ -20,6 +22,8 @@ class Kind(StrEnum):
 
 
 class Trait(StrEnum):
+    """A property of a resource that some rules treat specially."""
+
     WIND = auto()
     SOLAR = auto()
     LANDFILL_GAS = auto()
@@ -31,6 +35,8 @@ class Trait(StrEnum):
 
 
 class Status(StrEnum):
+    """A resource's operating state in one interval."""
+
     NORMAL = auto()
     STARTUP = auto()
     SHUTDOWN = auto()
@@ -42,11 +48,15 @@ class Status(StrEnum):
 
 
 class BidMode(StrEnum):
+    """Whether a resource follows dispatch or a fixed schedule."""
+
     FLEXIBLE = auto()
     FIXED = auto()
 
 
 class EventKind(StrEnum):
+    """A kind of pickup: a call for more output at once. TO is a transmission owner."""
+
     LARGE_RESERVE_PICKUP = auto()
     SMALL_RESERVE_PICKUP = auto()
     MAX_GEN_PICKUP = auto()

@@ -1,4 +1,4 @@
-"""Input as columns: the one form in which files, Kafka and the simulator hand rows to the book."""
+"""Input as columns: the one form in which files, Kafka and the simulator hand rows to the settlement engine."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from schemas.limits import MAX_BID_STEPS
-from schemas.market import RESERVE_PRODUCTS, BidMode, Status
+from schemas import messages
+from schemas.field_specs import FieldSpec, field_specs
 from schemas.market_time import ALWAYS, INTERVAL, hour_of
 
 Array: TypeAlias = NDArray[Any]
@@ -16,12 +16,14 @@ Array: TypeAlias = NDArray[Any]
 
 @dataclass(frozen=True)
 class Column:
+    """How a table stores one of its columns."""
+
     dtype: type[np.generic]
     default: float | str | None = None
-    """None: the column must be given."""
+    """None if the column must be given."""
     text: bool = False
     width: int = 0
-    """Above 0: each row holds this many values."""
+    """Above 0, each row holds this many values."""
 
 
 def text(default: str | None = None) -> Column:
@@ -36,85 +38,68 @@ OPTIONAL = Column(np.float64, np.nan)
 
 @dataclass(frozen=True, eq=False)
 class TableSchema:
-    """A table's columns. A row's identity is its subject and its `time`: a later row with both replaces it."""
+    """A table's columns. A row is identified by its key and its `time`: a later row with both replaces it."""
 
     name: str
     key_column: str
     columns: Mapping[str, Column]
+    model: type[messages.Message] = messages.Message
+    """The message that a table of input holds. Other tables leave this and `time_field` at their defaults."""
+    time_field: str = "time"
+    """The message's field that is the table's `time`."""
 
     def __repr__(self) -> str:
         return self.name
 
 
 def define_table(name: str, key_column: str, /, **columns: Column) -> TableSchema:
-    """`sent` orders rows with one identity. Where it is equal, the row that was added last is the later."""
+    """Adds the key, `time` and `sent`. Of rows with one key and time, the last sent wins, and then the last added."""
     return TableSchema(name, key_column, {key_column: text(), "time": INSTANT, "sent": Column(np.int64, 0)} | columns)
 
 
-_SERVICES = {"regulation_mw": MW} | {f"reserve_{product}_mw": MW for product in RESERVE_PRODUCTS}
-_STEPS = Column(np.float64, np.nan, width=MAX_BID_STEPS)
-_SAMPLES = {"hold_ms": Column(np.int32), "mw": NUMBER}
-_LBMP = {"start": INSTANT, "ptid": text(""), "lbmp": NUMBER, "losses": MW, "congestion": MW}
-_ANCILLARY = {"start": INSTANT, "regulation_capacity": OPTIONAL, "regulation_movement": OPTIONAL} | {
-    f"reserve_{product}": OPTIONAL for product in RESERVE_PRODUCTS
-}
+def _column(name: str, spec: FieldSpec) -> Column:
+    if spec.content == "number":
+        default = np.nan if spec.default is None else float(spec.default)
+        return Column(np.float64, None if spec.required and not spec.width else default, width=spec.width)
+    if spec.content == "flag" or spec.width:
+        raise TypeError(f"a table cannot hold the field {name}; make it a number, a time, a name or a choice")
+    if spec.content in ("time", "day"):
+        return INSTANT if spec.required else Column(np.int64, ALWAYS)
+    return text(None if spec.required else spec.as_text(spec.default))
 
-RESOURCES = define_table(
-    "resources",
-    "resource",
-    time=Column(np.int64, ALWAYS),
-    participant=text(),
-    kind=text(),
-    price_node=text(),
-    zone=text(""),
-    uol_mw=MW,
-    lol_mw=MW,
-    regulation_rate=OPTIONAL,
-    traits=text(""),
-    lse=text(""),
-)
-"""`time` is valid_from. `zone` is NYISO's name for it, and `traits` are joined by semicolons."""
 
-DAY_AHEAD = define_table("day_ahead", "resource", energy_mw=MW, **_SERVICES)
-"""`time` is the hour's start."""
+def input_table(name: str, model: type[messages.Message], key_column: str, time_field: str) -> TableSchema:
+    """A column for each field of the message. `market` has none, because each market has a table of its own."""
+    columns = {
+        "time" if field == time_field else field: _column(field, spec)
+        for field, spec in field_specs(model).items()
+        if field not in (key_column, "market")
+    }
+    return TableSchema(name, key_column, define_table(name, key_column, **columns).columns, model, time_field)
 
-BASE_POINTS = define_table(
-    "base_points",
-    "resource",
-    base_point_mw=MW,
-    **_SERVICES,
-    status=text(Status.NORMAL.value),
-    bid_mode=text(BidMode.FLEXIBLE.value),
-    rtc_mw=MW,
-    movement_mw=OPTIONAL,
-    performance_index=OPTIONAL,
-)
-"""`time` is the interval's end."""
 
-BIDS = define_table("bids", "resource", to_mw=_STEPS, price=_STEPS, reference_price=_STEPS)
-"""A row is a whole curve from the hour that starts at `time`: its steps in rising order, padded with NaN."""
+def _samples_table(name: str) -> TableSchema:
+    """A row for each sample, where a message may hold many. The sample holds for `hold_ms` from `time`."""
+    columns = define_table(name, "resource", hold_ms=Column(np.int32), mw=NUMBER).columns
+    return TableSchema(name, "resource", columns, messages.Samples, "start")
 
-TELEMETRY = define_table("telemetry", "resource", **_SAMPLES)
-AGC = define_table("agc", "resource", **_SAMPLES)
 
-METER = define_table("meter", "resource", mwh=NUMBER)
-"""`time` is the hour's start."""
-
-# In the four price tables `time` is the end of the interval or hour. Congestion has the tariff's sign, not the
-# posted one: LBMP = energy + losses + congestion.
-REAL_TIME_PRICES = define_table("real_time_prices", "node", **_LBMP)
-DAY_AHEAD_PRICES = define_table("day_ahead_prices", "node", **_LBMP)
-REAL_TIME_ANCILLARY = define_table("real_time_ancillary", "zone", **_ANCILLARY)
-DAY_AHEAD_ANCILLARY = define_table("day_ahead_ancillary", "zone", **_ANCILLARY)
-
-EVENTS = define_table("events", "kind", end=INSTANT, zones=text(""))
-"""`time` is the start. `zones` are names joined by semicolons; empty is all."""
-
-PARAMETERS = define_table("parameters", "name", value=text())
-"""`time` is the midnight from which `value`, as JSON, holds."""
-
-CLOCK = define_table("clock", "source")
-"""The sender has nothing more for intervals that end by `time`."""
+RESOURCES = input_table("resources", messages.Resource, "resource", "valid_from")
+DAY_AHEAD = input_table("day_ahead", messages.DayAhead, "resource", "hour_start")
+BASE_POINTS = input_table("base_points", messages.BasePoint, "resource", "interval_end")
+BIDS = input_table("bids", messages.Bid, "resource", "hour_start")
+"""A row is a whole curve: its steps in rising order, padded with NaN."""
+TELEMETRY = _samples_table("telemetry")
+AGC = _samples_table("agc")
+METER = input_table("meter", messages.Meter, "resource", "hour_start")
+REAL_TIME_PRICES = input_table("real_time_prices", messages.Price, "node", "end")
+DAY_AHEAD_PRICES = input_table("day_ahead_prices", messages.Price, "node", "end")
+REAL_TIME_ANCILLARY = input_table("real_time_ancillary", messages.AncillaryPrice, "zone", "end")
+DAY_AHEAD_ANCILLARY = input_table("day_ahead_ancillary", messages.AncillaryPrice, "zone", "end")
+EVENTS = input_table("events", messages.Event, "kind", "start")
+PARAMETERS = input_table("parameters", messages.ParameterValue, "name", "valid_from")
+"""`value` is held as JSON."""
+CLOCK = input_table("clock", messages.Clock, "source", "through")
 
 
 class StringDictionary(list[str]):
@@ -134,10 +119,11 @@ class StringDictionary(list[str]):
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Rows held as a numpy array for each column. A text column holds positions in `names`."""
+
     schema: TableSchema
     columns: Mapping[str, Array]
     names: Sequence[str]
-    """What the numbers in text columns stand for."""
 
     @classmethod
     def of(cls, schema: TableSchema, /, **values: ArrayLike | Sequence[str]) -> Self:
@@ -185,6 +171,7 @@ class Table:
 
     @property
     def subjects(self) -> Array:
+        """The key column: the resource, node or zone that each row is about."""
         return self.columns[self.schema.key_column]
 
     @property
@@ -240,7 +227,7 @@ Batch: TypeAlias = Sequence[Table]
 
 
 def concatenate(tables: Sequence[Table]) -> Table:
-    """Tables of one layout as one, in the order given."""
+    """Tables of one schema as one, in the order given."""
     first = tables[0]
     if len(tables) == 1:
         return first

@@ -21,20 +21,22 @@ _ABOUT = (
 _KEY = {"type": "string", "description": "The resource's name, in UTF-8"}
 
 
-class _Channel(NamedTuple):
+class Channel(NamedTuple):
+    """A public topic: its message, and the service that reads or writes it."""
+
     model: type[BaseModel]
     service: str
     action: str
-    """As AsyncAPI has it: what the service does."""
+    """What the service does with the topic, in AsyncAPI's words: "send" or "receive"."""
     keyed: bool = False
 
 
-_CHANNELS = {
-    **{topic.name: _Channel(topic.model, "worker", "receive", topic.keyed) for topic in INPUT_TOPICS},
-    SETTLEMENTS: _Channel(Line, "worker", "send", keyed=True),
-    REJECTS: _Channel(Reject, "worker", "send"),
-    **{name: _Channel(model, "dispatcher", "receive") for name, model in dispatch_topics.INPUTS.items()},
-    dispatch_topics.RUNS: _Channel(dispatch_topics.RunReport, "dispatcher", "send"),
+CHANNELS = {
+    **{topic.name: Channel(topic.model, "worker", "receive", topic.keyed) for topic in INPUT_TOPICS},
+    SETTLEMENTS: Channel(Line, "worker", "send", keyed=True),
+    REJECTS: Channel(Reject, "worker", "send"),
+    **{name: Channel(model, "dispatcher", "receive") for name, model in dispatch_topics.INPUTS.items()},
+    dispatch_topics.RUNS: Channel(dispatch_topics.RunReport, "dispatcher", "send"),
 }
 
 
@@ -45,21 +47,21 @@ class _Untitled(GenerateJsonSchema):
 
 
 def json_schema(topic: str) -> dict[str, Any]:
-    if topic not in _CHANNELS:
-        raise InputError(unknown("topic", topic, _CHANNELS))
-    return {"$schema": _Untitled.schema_dialect} | _CHANNELS[topic].model.model_json_schema(schema_generator=_Untitled)
+    if topic not in CHANNELS:
+        raise InputError(unknown("topic", topic, CHANNELS))
+    return {"$schema": _Untitled.schema_dialect} | CHANNELS[topic].model.model_json_schema(schema_generator=_Untitled)
 
 
 def _channel(name: str, prefix: str, payload: dict[str, Any]) -> dict[str, Any]:
-    channel = _CHANNELS[name]
+    channel = CHANNELS[name]
     message = {"payload": payload} | ({"bindings": {"kafka": {"key": _KEY}}} if channel.keyed else {})
-    spread = {} if channel.keyed else {"bindings": {"kafka": {"partitions": 1}}}
-    return {"address": prefix + name, "messages": {channel.model.__name__: message}} | spread
+    partitions = {} if channel.keyed else {"bindings": {"kafka": {"partitions": 1}}}
+    return {"address": prefix + name, "messages": {channel.model.__name__: message}} | partitions
 
 
 def asyncapi(prefix: str) -> dict[str, Any]:
     references, definitions = models_json_schema(
-        [(model, "validation") for model in dict.fromkeys(channel.model for channel in _CHANNELS.values())],
+        [(model, "validation") for model in dict.fromkeys(channel.model for channel in CHANNELS.values())],
         ref_template="#/components/schemas/{model}",
         schema_generator=_Untitled,
     )
@@ -67,10 +69,10 @@ def asyncapi(prefix: str) -> dict[str, Any]:
         "asyncapi": "3.0.0",
         "info": {"title": "Basepoint", "version": version("basepoint"), "description": _ABOUT},
         "defaultContentType": "application/json",
-        "channels": {name: _channel(name, prefix, references[c.model, "validation"]) for name, c in _CHANNELS.items()},
+        "channels": {name: _channel(name, prefix, references[c.model, "validation"]) for name, c in CHANNELS.items()},
         "operations": {
             f"{c.service}-{c.action}s-{name}": {"action": c.action, "channel": {"$ref": f"#/channels/{name}"}}
-            for name, c in _CHANNELS.items()
+            for name, c in CHANNELS.items()
         },
         "components": {"schemas": definitions["$defs"]},
     }
@@ -82,5 +84,5 @@ def as_text(document: dict[str, Any]) -> str:
 
 def files(prefix: str) -> dict[str, str]:
     """Every document, by the name of its file."""
-    documents = {"asyncapi.json": asyncapi(prefix)} | {f"{name}.schema.json": json_schema(name) for name in _CHANNELS}
+    documents = {"asyncapi.json": asyncapi(prefix)} | {f"{name}.schema.json": json_schema(name) for name in CHANNELS}
     return {name: as_text(document) for name, document in documents.items()}

@@ -1,4 +1,4 @@
-"""Reads the busy topics a column at a time. It takes a batch only if the topic's model would take every message."""
+"""Decodes the busy topics a column at a time. It accepts a batch only if the model would accept every message."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,28 +11,36 @@ import orjson
 from pydantic import TypeAdapter
 
 from schemas import limits, messages
+from schemas.field_specs import field_specs
 from schemas.market_time import parse_instant
 from schemas.tables import Array, Table
 from schemas.topics import INPUT_TOPICS, Topic, samples_table
 
+
+def _has_own_validators(model: type[messages.Message]) -> bool:
+    """Whether the model has rules beyond its field types and its `checks`. Only the model itself can apply those."""
+    own, inherited = model.__pydantic_decorators__, messages.Message.__pydantic_decorators__
+    return bool(own.field_validators or own.model_validators.keys() - inherited.model_validators.keys())
+
+
 TOPICS = [
     topic
     for topic in INPUT_TOPICS
-    if topic.model in (messages.Samples, messages.BasePoint, messages.DayAhead, messages.Meter)
+    if topic.model is messages.Samples or (topic.keyed and not _has_own_validators(topic.model))
 ]
-"""But for Samples, a model is here only if it checks each field by itself."""
-_STEP: float = messages.Samples.model_fields["step_seconds"].default
+_MW, _STEP = (field_specs(messages.Samples)[name] for name in ("mw", "step_seconds"))
 
 
 class DecodedColumns(NamedTuple):
+    """A batch as a table, with each message's resource and time, which the caller has yet to check."""
+
     table: Table
     resources: list[str]
-    """Of each message. They are still to be checked."""
     stamps: Array
-    """Of each message."""
 
 
 def read(topic: Topic, values: Sequence[bytes], sent: Array) -> DecodedColumns | None:
+    """None if any message is faulty or unusual, so that the model must judge them one by one."""
     try:
         return (_samples if topic.model is messages.Samples else _rows)(topic, values, sent)
     except (ValueError, msgspec.DecodeError):
@@ -40,12 +48,12 @@ def read(topic: Topic, values: Sequence[bytes], sent: Array) -> DecodedColumns |
 
 
 class _Frame(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The usual spelling of `messages.Samples`."""
+    """The usual form of `messages.Samples`. Any other form is left to the model."""
 
     resource: str
     start: str
-    mw: Annotated[list[float], msgspec.Meta(min_length=1, max_length=limits.MAX_SAMPLES_IN_MESSAGE)]
-    step_seconds: Annotated[float, msgspec.Meta(ge=limits.MIN_SAMPLE_SECONDS, le=limits.MAX_SAMPLE_SECONDS)] = _STEP
+    mw: Annotated[list[float], msgspec.Meta(min_length=1, max_length=_MW.width)]
+    step_seconds: Annotated[float, msgspec.Meta(ge=_STEP.low, le=_STEP.high)] = _STEP.default
     schema_version: Literal[1] = 1
 
 
@@ -59,9 +67,9 @@ def _samples(topic: Topic, values: Sequence[bytes], sent: Array) -> DecodedColum
     step_seconds = np.array([frame.step_seconds for frame in frames], np.float64)
     counts = np.fromiter(map(len, lists), np.int64, len(lists))
     mw = np.fromiter(chain.from_iterable(lists), np.float64, counts.sum())
-    if np.abs(mw).max() > limits.MAX_MW or (step_seconds * counts).max() > limits.MAX_MESSAGE_SPAN_SECONDS:
+    if mw.min() < _MW.low or mw.max() > _MW.high or (step_seconds * counts).max() > limits.MAX_MESSAGE_SPAN_SECONDS:
         return None
-    table = samples_table(topic.layouts[None], resources, starts, step_seconds, counts, mw, sent)
+    table = samples_table(topic.schemas[None], resources, starts, step_seconds, counts, mw, sent)
     return DecodedColumns(table, resources, starts)
 
 
@@ -86,5 +94,8 @@ def _rows(topic: Topic, values: Sequence[bytes], sent: Array) -> DecodedColumns 
             else:
                 columns[name] = checked(cells)
     columns.pop("schema_version", None)
-    columns["time"] = stamps = np.array(columns.pop(topic.time_field), np.int64)
-    return DecodedColumns(Table.of(topic.layouts[None], sent=sent, **columns), columns["resource"], stamps)
+    table = topic.table(topic.schemas[None], columns, sent)
+    row = {**table.columns, topic.time_field: table["time"]}
+    if any(check.fails(row).any() for check in topic.model.checks):
+        return None
+    return DecodedColumns(table, columns["resource"], table["time"])

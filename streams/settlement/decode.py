@@ -1,4 +1,4 @@
-"""Turns Kafka records into tables. What cannot be used becomes a reject; what is another partition's is passed on."""
+"""Turns Kafka records into tables. An unusable record is rejected, and one on the wrong partition is forwarded."""
 
 import time
 from base64 import b64encode
@@ -22,7 +22,7 @@ from streams.kafka.writer import Record, owner
 from streams.settlement import columnar
 
 SENT_HEADER = "basepoint-sent"
-"""On a message that was passed on to its owner: when the broker first received it."""
+"""On a message that was forwarded to its own partition: when the broker first received it."""
 MOST_DAYS_AHEAD = 366
 _MOST_KEY_BYTES = 1024
 _RETRY_IN_CHUNKS_OF = 64
@@ -30,6 +30,8 @@ _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
 class Forward(NamedTuple):
+    """A record to be sent again, to the partition that owns its resource."""
+
     topic: str
     partition: int
     record: Record
@@ -37,6 +39,8 @@ class Forward(NamedTuple):
 
 @dataclass
 class Decoded:
+    """What the decoder made of some records."""
+
     tables: list[Table] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     forwards: list[Forward] = field(default_factory=list)
@@ -50,7 +54,7 @@ class _UnusableError(Exception):
 
 
 class Decoder:
-    """For one partition number of all the input topics."""
+    """Decodes the records of one partition number, from all the input topics."""
 
     def __init__(self, partition: int, partitions: int, newest_sent: dict[str, int] | None = None) -> None:
         self._partition, self._partitions = partition, partitions
@@ -73,9 +77,9 @@ class Decoder:
             into.tables += [concatenate(parts)] if parts else []
 
     def _sent(self, topic: Topic, records: Sequence[ConsumerRecord]) -> Array:
-        """What orders corrections: the broker's stamp, never falling along a partition.
+        """The times that order corrections: the broker's stamps, raised so that they never fall along a partition.
 
-        A message that was passed on keeps its first stamp, so it cannot undo a correction that overtook it.
+        A forwarded message keeps its first stamp, so it cannot undo a correction that overtook it.
         """
         stamps = np.array([record.timestamp for record in records], np.int64)
         sent = np.maximum.accumulate(np.maximum(stamps, self.newest_sent.get(topic.name, 0)))
@@ -90,7 +94,7 @@ class Decoder:
     def _by_column(
         self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, latest: int, into: Decoded
     ) -> Table | None:
-        """The fast path. None: some record must be left to the model to judge."""
+        """The fast path. It gives None if some record must be judged by the model."""
         values = [record.value for record in records]
         if None in values or max(map(len, values)) > limits.MAX_MESSAGE_BYTES:
             return None

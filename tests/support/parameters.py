@@ -1,4 +1,4 @@
-"""The parameters of settlement, which stand before those of dispatch in schemas/parameters.toml."""
+"""The names of settlement's parameters, in the order of their file."""
 
 import tomllib
 
@@ -6,6 +6,4 @@ from tests.support.system import ROOT
 
 
 def settlement_parameters():
-    before, heading, _ = (ROOT / "schemas" / "parameters.toml").read_text(encoding="utf-8").partition("\n# Dispatch\n")
-    assert heading
-    return list(tomllib.loads(before))
+    return list(tomllib.loads((ROOT / "schemas/parameters/settlement.toml").read_text(encoding="utf-8")))

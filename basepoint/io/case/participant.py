@@ -3,26 +3,29 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
-from basepoint.io.case.file_schemas import FILE_SCHEMAS, FileSchema, KnownNames, first_spelling
-from basepoint.io.case.gaps import Gaps
+from basepoint.io.case.file_schemas import FILE_SCHEMAS, FileSchema, KnownNames
+from basepoint.io.tabular.gaps import Gaps
+from basepoint.io.tabular.names import first_spelling
 from basepoint.io.tabular.reader import Rows, TableReader, take
 from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sheet import Sheet
 from schemas import tables
+from schemas.field_specs import FieldSpec, RowCheck, field_specs
 from schemas.limits import MAX_BID_STEPS
-from schemas.market import ZONE_NAMES
 from schemas.market_time import ALWAYS, iso
-from schemas.tables import Array
+from schemas.messages import resource_zone
+from schemas.tables import Array, TableSchema
 
 
 def read_resources(
     sheets: Iterable[Sheet], store: RowStore, find_node: Callable[[str], str], days: Collection[date], known: KnownNames
 ) -> set[str]:
     """Stores the resources. Returns all their names, so that one refused here is not also unknown elsewhere."""
-    form, named = FILE_SCHEMAS["resources"], set()
+    file_schema, named = FILE_SCHEMAS["resources"], set()
     spell_resource, spell_participant = first_spelling(known.resources), first_spelling(known.participants)
 
     def note(name: str) -> str:
@@ -30,33 +33,55 @@ def read_resources(
         return spell_resource(name)
 
     cleaners = {"resource": note, "price_node": find_node, "participant": spell_participant, "lse": spell_participant}
-    fields = form.fields | {name: replace(form.fields[name], clean=clean) for name, clean in cleaners.items()}
+    fields = file_schema.fields | {
+        name: replace(file_schema.fields[name], clean=clean) for name, clean in cleaners.items()
+    }
     for sheet in sheets:
         with store.report.gathering():
             reader = TableReader(sheet, fields, store.report, store.names, ("resource",), days=days)
-            store.columns[form.schema].update(reader.places)
+            store.columns[file_schema.schema].update(reader.places)
             for rows in reader:
-                store.add(form.schema, sheet.name, _complete_resources(rows, sheet.name, store))
+                store.add(
+                    file_schema.schema,
+                    sheet.name,
+                    _with_zones(_checked(rows, sheet.name, file_schema.schema, store), store),
+                )
     return named
 
 
-def _complete_resources(rows: Rows, file: str, store: RowStore) -> Rows:
-    def limits_cross(place: int) -> str:
-        return f"lol_mw {rows['lol_mw'][place]:g} is above uol_mw {rows['uol_mw'][place]:g}"
-
-    no_rate = "regulation_rate is 0; give the rate, or leave it empty for the default"
-    store.report.refuse_rows(file, "lol_mw", rows["row"], rows["lol_mw"] > rows["uol_mw"], limits_cross)
-    store.report.refuse_rows(file, "regulation_rate", rows["row"], rows["regulation_rate"] == 0, lambda _: no_rate)
+def _with_zones(rows: Rows, store: RowStore) -> Rows:
     nodes, zones = ([store.names[code] for code in rows[name]] for name in ("price_node", "zone"))
-    zones = [zone or ZONE_NAMES.get(node, "") for zone, node in zip(zones, nodes, strict=True)]
-    valid_from = rows.pop("valid_from")
-    return rows | {"zone": store.names.encode(zones), "time": np.maximum(valid_from, ALWAYS)}
+    return rows | {"zone": store.names.encode([resource_zone(*pair) or "" for pair in zip(zones, nodes, strict=True)])}
+
+
+def _checked(rows: Rows, file: str, schema: TableSchema, store: RowStore) -> Rows:
+    """Applies the message's rules that the reader of cells does not, and names the time column as the table does."""
+    checks = list(schema.model.checks)
+    for name, spec in field_specs(schema.model).items():
+        if spec.excludes_low:
+            checks.append(_above_low(name, spec))
+        elif spec.content == "time" and not spec.required:
+            rows[name] = np.maximum(rows[name], ALWAYS)
+    for check in checks:
+        store.report.refuse_rows(file, check.field, rows["row"], check.fails(rows), partial(_problem, check, rows))
+    rows["time"] = rows.pop(schema.time_field)
+    return rows
+
+
+def _above_low(name: str, spec: FieldSpec) -> RowCheck:
+    otherwise = "" if spec.required else ", or leave it empty for the default"
+    return RowCheck(name, lambda row: row[name] == spec.low, f"{name} is {spec.low}; {spec.advice}{otherwise}")
+
+
+def _problem(check: RowCheck, rows: Rows, place: int) -> str:
+    return check.problem.format_map({name: values[place] for name, values in rows.items()})
 
 
 def read_records(
-    sheet: Sheet, form: FileSchema, store: RowStore, find: Callable[[str], str], days: Collection[date]
+    sheet: Sheet, file_schema: FileSchema, store: RowStore, find: Callable[[str], str], days: Collection[date]
 ) -> None:
-    fields, schema = dict(form.fields), form.schema
+    """Stores the rows of a sheet of schedules, bid steps, meter values or events."""
+    fields, schema = dict(file_schema.fields), file_schema.schema
     if "resource" in fields:
         fields["resource"] = replace(fields["resource"], clean=find)
     rank = "to_mw" if schema is tables.BIDS else None
@@ -64,16 +89,11 @@ def read_records(
     store.columns[schema].update(reader.places)
     gaps = Gaps()
     for rows in reader:
-        rows["time"] = rows.pop(form.time)
-        if schema is tables.METER:
-            del rows["mwh is empty"]
-            gaps.count(rows["row"], rows["mwh"])
-            rows = take(rows, ~np.isnan(rows["mwh"]))
-        elif schema is tables.EVENTS:
-            backwards = rows["end"] < rows["time"]
-            store.report.refuse_rows(
-                sheet.name, "end", rows["row"], backwards, lambda _: "the event ends before it starts"
-            )
+        rows = _checked(rows, sheet.name, schema, store)
+        for name in (name for name, field in fields.items() if field.gaps):
+            del rows[f"{name} is empty"]
+            gaps.count(rows["row"], rows[name])
+            rows = take(rows, ~np.isnan(rows[name]))
         store.add(schema, sheet.name, rows)
     gaps.tell(reader)
 
@@ -100,7 +120,5 @@ def curves(steps: Rows, store: RowStore) -> Rows:
         result[curve[fits], step[fits]] = values[fits]
         return result
 
-    return {
-        name: padded(values) if name in ("to_mw", "price", "reference_price") else values[firsts]
-        for name, values in steps.items()
-    }
+    of_steps = {name for name, column in tables.BIDS.columns.items() if column.width}
+    return {name: padded(values) if name in of_steps else values[firsts] for name, values in steps.items()}

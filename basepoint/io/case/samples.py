@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from basepoint.io.case.file_schemas import MEASURED, FileSchema
-from basepoint.io.case.gaps import Gaps
+from basepoint.io.case.file_schemas import FileSchema
 from basepoint.io.tabular.columns import TIME_ZONE, spellings
+from basepoint.io.tabular.gaps import Gaps
 from basepoint.io.tabular.numbers import parse_numbers
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader, take
@@ -21,22 +21,24 @@ _BAD_QUALITY = ("bad", "iotimeout", "nodata", "commfail")
 
 
 def read_samples(
-    sheet: Sheet, form: FileSchema, store: RowStore, find: Callable[[str], str], days: Collection[date]
+    sheet: Sheet, file_schema: FileSchema, store: RowStore, find: Callable[[str], str], days: Collection[date]
 ) -> None:
     """Stores a sheet's samples. A gap is stored as NaN, and a `hold_ms` that is not given as 0."""
-    known = spellings(form.fields | {"time_zone": TIME_ZONE})
+    known = spellings(file_schema.fields | {"time_zone": TIME_ZONE})
     wide = not {"resource", "mw"} & {known.get(fold(header)) for header in sheet.header}
     if wide:
         columns = _resource_columns(sheet, known, find)
-        fields = {name: form.fields[name] for name in ("time", "seconds")}
-        fields |= {f"mw of {name}": replace(MEASURED, aliases=headers) for name, headers in columns.items()}
+        fields = {name: file_schema.fields[name] for name in ("time", "seconds")}
+        fields |= {
+            f"mw of {name}": replace(file_schema.fields["mw"], aliases=headers) for name, headers in columns.items()
+        }
         reader = TableReader(sheet, fields, store.report, store.names, days=days)
-        blocks = _lengthen(reader, list(columns))
+        blocks = _as_long_rows(reader, list(columns))
     else:
-        fields = form.fields | {"resource": replace(form.fields["resource"], clean=find)}
+        fields = file_schema.fields | {"resource": replace(file_schema.fields["resource"], clean=find)}
         reader = TableReader(sheet, fields, store.report, store.names, ("resource",), days=days)
         blocks = iter(reader)
-    store.columns[form.schema].update(["mw", "hold_ms"] if "seconds" in reader.places else ["mw"])
+    store.columns[file_schema.schema].update(["mw", "hold_ms"] if "seconds" in reader.places else ["mw"])
     gaps = Gaps()
     for rows in blocks:
         mw = rows["mw"]
@@ -48,7 +50,7 @@ def read_samples(
         if "seconds" in reader.places:
             hold_ms = np.rint(rows["seconds"] * SECOND).astype(np.int32)
         samples = {name: rows[name] for name in ("resource", "time", "row")} | {"mw": mw, "hold_ms": hold_ms}
-        store.add(form.schema, sheet.name, take(samples, ~rows["empty"]) if wide else samples)
+        store.add(file_schema.schema, sheet.name, take(samples, ~rows["empty"]) if wide else samples)
     gaps.tell(reader)
 
 
@@ -79,8 +81,11 @@ def _has_numbers(sheet: Sheet, place: int) -> bool:
     return any(np.isfinite(parse_numbers(block.columns[place], mark)[0]).any() for block in blocks for mark in ".,")
 
 
-def _lengthen(reader: TableReader, resources: list[str]) -> Iterator[Rows]:
-    """An empty cell does not cut short the sample before it, since columns may be sampled at different rates."""
+def _as_long_rows(reader: TableReader, resources: list[str]) -> Iterator[Rows]:
+    """Turns a column for each resource into a row for each sample.
+
+    Empty cells are marked to be dropped, and are not gaps, because columns may be sampled at different rates.
+    """
     for rows in reader:
         yield {name: np.tile(rows[name], len(resources)) for name in ("time", "seconds", "row")} | {
             "resource": reader.names.encode(resources).repeat(len(rows["row"])),

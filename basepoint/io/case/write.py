@@ -14,24 +14,24 @@ import pyarrow.csv as arrow_csv
 from basepoint.io.case.file_schemas import FILE_SCHEMAS, FileSchema
 from basepoint.io.nyiso import intervals
 from basepoint.io.nyiso.price_layouts import ANCILLARY_HEADERS, LBMP_HEADERS, ZONAL_PTIDS
-from schemas import tables as layouts
+from schemas import tables
 from schemas.errors import InputError
 from schemas.limits import FIRST_YEAR
 from schemas.market_time import ALWAYS, HOUR, SECOND, TICK, eastern, iso
 from schemas.tables import Array, Table, TableSchema, concatenate
 
 _PRICE_FILES = {
-    layouts.REAL_TIME_PRICES: "realtime",
-    layouts.DAY_AHEAD_PRICES: "damlbmp",
-    layouts.REAL_TIME_ANCILLARY: "rtasp",
-    layouts.DAY_AHEAD_ANCILLARY: "damasp",
+    tables.REAL_TIME_PRICES: "realtime",
+    tables.DAY_AHEAD_PRICES: "damlbmp",
+    tables.REAL_TIME_ANCILLARY: "rtasp",
+    tables.DAY_AHEAD_ANCILLARY: "damasp",
 }
 
 
-def write_case(folder: Path, tables: Sequence[Table]) -> None:
-    """`folder` must be new or empty. Of rows with one identity, the later is written."""
+def write_case(folder: Path, batch: Sequence[Table]) -> None:
+    """`folder` must be new or empty. Of rows with the same key and time, the later is written."""
     groups: defaultdict[TableSchema, list[Table]] = defaultdict(list)
-    for table in tables:
+    for table in batch:
         if len(table):
             groups[table.schema].append(table)
     try:
@@ -43,7 +43,7 @@ def write_case(folder: Path, tables: Sequence[Table]) -> None:
             if schema in _PRICE_FILES:
                 for name, columns in _price_files(table).items():
                     _write_csv(folder / name, columns)
-            elif schema is layouts.PARAMETERS:
+            elif schema is tables.PARAMETERS:
                 (folder / "parameters.toml").write_text(_toml(table), encoding="utf-8")
             elif schema.name in FILE_SCHEMAS:
                 _write_csv(folder / f"{schema.name}.csv", _columns(FILE_SCHEMAS[schema.name], table))
@@ -57,7 +57,7 @@ def _latest(table: Table) -> Table:
     return table.take(order[np.diff(keys[order], append=-1) != 0])
 
 
-def _spelt(values: Array, spell: Callable[[int], str]) -> Any:
+def _as_text(values: Array, spell: Callable[[int], str]) -> Any:
     coded = pa.array(np.ascontiguousarray(values)).dictionary_encode()
     return pa.DictionaryArray.from_arrays(
         coded.indices, pa.array(map(spell, coded.dictionary.to_pylist()), pa.string())
@@ -68,21 +68,21 @@ def _numbers(values: Array) -> Any:
     return pa.array(values + 0.0, from_pandas=True)  # NaN becomes an empty cell, and -0 becomes 0
 
 
-def _columns(form: FileSchema, table: Table) -> dict[str, Any]:
-    values = {**table.columns, form.time: table["time"]}
-    if table.schema is layouts.BIDS:
+def _columns(file_schema: FileSchema, table: Table) -> dict[str, Any]:
+    values = {**table.columns, file_schema.time: table["time"]}
+    if table.schema is tables.BIDS:
         curve, step = np.nonzero(~np.isnan(table["to_mw"]))
         values = {name: column[curve, step] if column.ndim > 1 else column[curve] for name, column in values.items()}
     if "hold_ms" in values and not _implied_by_spacing(table):
         values["seconds"] = table["hold_ms"] / SECOND
     columns = {}
-    for name, field in form.fields.items():
+    for name, field in file_schema.fields.items():
         if name not in values:
             continue
         if field.content == "text":
-            columns[name] = _spelt(values[name], table.names.__getitem__)
+            columns[name] = _as_text(values[name], table.names.__getitem__)
         elif field.content == "time":
-            columns[name] = _spelt(values[name], lambda time: "" if time == ALWAYS else iso(time))
+            columns[name] = _as_text(values[name], lambda time: "" if time == ALWAYS else iso(time))
         else:
             columns[name] = _numbers(values[name])
     return columns
@@ -103,23 +103,23 @@ def _implied_by_spacing(samples: Table) -> bool:
 def _price_files(table: Table) -> dict[str, dict[str, Any]]:
     """A price table as the columns of NYISO's daily files, by file name."""
     kind, lbmp = _PRICE_FILES[table.schema], "lbmp" in table.columns
-    real_time = table.schema in (layouts.REAL_TIME_PRICES, layouts.REAL_TIME_ANCILLARY)
+    real_time = table.schema in (tables.REAL_TIME_PRICES, tables.REAL_TIME_ANCILLARY)
     table = table.take(np.lexsort((np.argsort(np.argsort(table.names))[table.subjects], table["time"])))
     generator_bus = np.array([name not in ZONAL_PTIDS for name in table.names])[table.subjects]
     pattern = "%m/%d/%Y %H:%M:%S" if real_time else "%m/%d/%Y %H:%M"
     files = {}
     for label, rows in table.split(intervals.day_starts(table["time"]) + generator_bus):
         stamps = rows["time"] if real_time else rows["time"] - HOUR
-        columns = {"Time Stamp": _spelt(stamps, lambda time: eastern(time).strftime(pattern))}
-        # NYISO leaves the zone out of LBMP files. On the day of the repeated hour it is safer in.
+        columns = {"Time Stamp": _as_text(stamps, lambda time: eastern(time).strftime(pattern))}
+        # NYISO's LBMP files have no time zone. Ours have one on the day on which an hour repeats.
         if not lbmp or (eastern(label).dst() and not eastern(label + 3 * HOUR).dst()):
-            columns["Time Zone"] = _spelt(stamps, lambda time: eastern(time).tzname() or "")
-        columns["Name"] = _spelt(rows.subjects, table.names.__getitem__)
+            columns["Time Zone"] = _as_text(stamps, lambda time: eastern(time).tzname() or "")
+        columns["Name"] = _as_text(rows.subjects, table.names.__getitem__)
         if lbmp:
             rows = rows.replace(congestion=-rows["congestion"])
-            columns["PTID"] = _spelt(rows["ptid"], table.names.__getitem__)
+            columns["PTID"] = _as_text(rows["ptid"], table.names.__getitem__)
         else:
-            columns["PTID"] = _spelt(rows.subjects, lambda zone: ZONAL_PTIDS[table.names[zone]])
+            columns["PTID"] = _as_text(rows.subjects, lambda zone: ZONAL_PTIDS[table.names[zone]])
         for name, header in (LBMP_HEADERS if lbmp else ANCILLARY_HEADERS).items():
             if real_time or name != "regulation_movement" or not np.isnan(rows[name]).all():
                 columns[header] = _numbers(rows[name])
@@ -139,7 +139,7 @@ def _write_csv(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def _toml(table: Table) -> str:
-    """A value for all time and dated ones can share a name only if the first is dated too."""
+    """TOML cannot give a name both a value and dated values, so the undated one then gets the earliest date."""
     rows = list(zip(table.texts("name"), table["time"].tolist(), table.texts("value"), strict=True))
     dated = {name for name, time, _ in rows if time != ALWAYS}
     lines = []

@@ -13,14 +13,16 @@ from schemas.errors import InputError
 
 @dataclass(frozen=True)
 class Field:
+    """A column that a reader asks for: how to find it, and how to check its cells."""
+
     content: Content
     required: bool = False
     """The column must be there, and each cell filled unless it is a gap."""
     aliases: tuple[str, ...] = ()
     default: float = np.nan
-    """Of a number whose cell is empty or whose column is absent."""
+    """The value of a number whose cell is empty or whose column is absent."""
     blank: str = ""
-    """The same, of a text."""
+    """The value of a text whose cell is empty or whose column is absent."""
     bounds: tuple[float, float] = (-np.inf, np.inf)
     gaps: bool = False
     """A number may be empty, or a word such as "Bad". It is then NaN."""
