@@ -126,15 +126,8 @@ def _draft(rule: Rule, clause: Clause, cells: Cells, names: StringDictionary) ->
     )
     lines = Lines(table, Working(clause, cells.index, cells.determinants, cells.details))
     known = (needs < 0) & ~is_zero(table) & ~np.isnan(amount)
-    substitutes = table.take((table["missing"] != 0) & (needs < 0))
-    return Draft(
-        rule.period,
-        lines if known.all() else lines.take(known),
-        *waiting_rows(rule.charge, cells, needs, names),
-        Table.coded(
-            SUBSTITUTES,
-            names,
-            time=substitutes["time"] - CHARGES.index(rule.charge),
-            **{name: substitutes[name] for name in ("resource", "participant", "missing")},
-        ),
-    )
+    estimated = table.take((table["missing"] != 0) & (needs < 0))
+    columns = {name: estimated[name] for name in ("resource", "participant", "missing")}
+    substitutes = Table.coded(SUBSTITUTES, names, time=estimated["time"] - CHARGES.index(rule.charge), **columns)
+    waiting, waiting_ends = waiting_rows(rule.charge, cells, needs, names)
+    return Draft(rule.period, lines if known.all() else lines.take(known), waiting, waiting_ends, substitutes)

@@ -54,17 +54,17 @@ def build(
     matrix = DeterminantMatrix(resources, edges, parameters_at(start, rows[tables.PARAMETERS].table))
     matrix.values |= {"priced": priced, v.seconds.name: np.diff(edges) / SECOND}
     carried = rows[CARRY].at(resources, start)
-    signals = {schema: _signal(rows[schema], resources, carried) for schema in (tables.TELEMETRY, tables.AGC)}
+    telemetry, agc = (_signal(rows[schema], resources, carried) for schema in (tables.TELEMETRY, tables.AGC))
 
     schedules.put_registration(matrix, rows[tables.RESOURCES], names)
     schedules.put_schedules(matrix, rows[tables.DAY_AHEAD], rows[tables.BASE_POINTS], names)
     schedules.put_bids(matrix, rows[tables.BIDS])
     prices.put_prices(matrix, {**rows, tables.REAL_TIME_PRICES: lbmps})
     prices.apply_pickups(matrix, rows[tables.EVENTS])
-    actuals.put_signals(matrix, signals[tables.TELEMETRY], signals[tables.AGC], carried.get("agc_before_mw"))
+    actuals.put_signals(matrix, telemetry, agc, carried.get("agc_before_mw"))
     actuals.apply_meter(matrix, rows[tables.METER])
     matrix.values[v.limit_mw.name] = undergeneration_limit(matrix, carried.get("limit_mw"))
-    return HourDeterminants(matrix, _by_hour(matrix), _carry(matrix, signals, names))
+    return HourDeterminants(matrix, _by_hour(matrix), _carry(matrix, telemetry, agc, names))
 
 
 def _signal(samples: SortedTable, resources: Array, carried: Lookup) -> Signal:
@@ -72,15 +72,15 @@ def _signal(samples: SortedTable, resources: Array, carried: Lookup) -> Signal:
     return Signal(samples, resources, Held(carried.get(f"{name}_mw", 0.0), carried.get(f"{name}_until", 0)))
 
 
-def _carry(matrix: DeterminantMatrix, signals: Mapping[TableSchema, Signal], names: StringDictionary) -> Table:
+def _carry(matrix: DeterminantMatrix, telemetry: Signal, agc: Signal, names: StringDictionary) -> Table:
     end = matrix.edges[-1:]
-    columns = {"limit_mw": matrix[v.limit_mw][:, -1], "agc_before_mw": signals[tables.AGC].at(end - TICK)[:, 0]}
-    for schema, signal in signals.items():
+    columns = {"limit_mw": matrix[v.limit_mw][:, -1], "agc_before_mw": agc.at(end - TICK)[:, 0]}
+    for name, signal in (("telemetry", telemetry), ("agc", agc)):
         held = signal.before(end)
         # A sample that has just ended is carried too: it fills a hole of under a second before the next hour's first.
         reaches = held.until[:, 0] > end - JITTER_MS
-        columns[f"{schema.name}_mw"] = np.where(reaches, held.mw[:, 0], 0.0)
-        columns[f"{schema.name}_until"] = np.where(reaches, held.until[:, 0], 0)
+        columns[f"{name}_mw"] = np.where(reaches, held.mw[:, 0], 0.0)
+        columns[f"{name}_until"] = np.where(reaches, held.until[:, 0], 0)
     return Table.coded(CARRY, names, resource=matrix.resources, time=end[0], **columns)
 
 

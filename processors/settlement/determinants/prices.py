@@ -49,15 +49,13 @@ def _covering(prices: SortedTable, subjects: Array, ends: Array) -> Lookup:
     return found.where(found.get("start", 0) < ends)
 
 
-def _put_lbmp(
-    matrix: DeterminantMatrix, determinants: tuple[Determinant, ...], prices: SortedTable, ends: Array
-) -> None:
+def _put_lbmp(matrix: DeterminantMatrix, parts: tuple[Determinant, ...], prices: SortedTable, ends: Array) -> None:
     table = prices.table
     node_of = np.arange(len(table.names))
     node_of[table["ptid"]] = table.subjects
     node_of[prices.subjects] = prices.subjects
     found = _covering(prices, node_of[matrix.labels["price_node"].codes], ends)
-    for determinant, column in zip(determinants, ("lbmp", "losses", "congestion"), strict=True):
+    for determinant, column in zip(parts, ("lbmp", "losses", "congestion"), strict=True):
         matrix.values[determinant.name] = found.get(column)
 
 

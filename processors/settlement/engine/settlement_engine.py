@@ -15,7 +15,7 @@ from schemas.tables import Batch, StringDictionary, Table, TableSchema, concaten
 
 DEFAULT_HORIZON_HOURS = 48
 _HORIZONS_WITHOUT_TELEMETRY = 16
-REFERENCE_DATA = (tables.RESOURCES, tables.BIDS, tables.EVENTS, tables.PARAMETERS)
+REFERENCE_DATA: tuple[TableSchema, ...] = (tables.RESOURCES, tables.BIDS, tables.EVENTS, tables.PARAMETERS)
 """Tables whose rows can bear on any number of hours."""
 
 
@@ -126,9 +126,8 @@ class SettlementEngine:
             for hours, most in ((live, self.horizon_hours), (past, self.horizon_hours * _HORIZONS_WITHOUT_TELEMETRY))
             if len(hours) > most
         ]
-        retention_start = min(
-            [max(edges, default=ALWAYS), *(start for start in past if self.windows[start].unfinished)]
-        )
+        unfinished = [start for start in past if self.windows[start].unfinished]
+        retention_start = min([max(edges, default=ALWAYS), *unfinished])
         dropped = [self.windows.pop(start).waiting() for start in past if start < retention_start]
         if dropped:
             self.retention_start = retention_start

@@ -18,13 +18,10 @@ class Term(ABC):
     """A node of a formula. Arithmetic on terms builds a larger term, which can be evaluated or printed."""
 
     precedence = _ATOM
+    operands: tuple["Term", ...] = ()
 
     @abstractmethod
     def evaluate(self, cells: Cells) -> Array: ...
-
-    @property
-    def operands(self) -> tuple["Term", ...]:
-        return ()
 
     def walk(self) -> Iterator["Term"]:
         """This term and all that it is made of, each after its own operands."""
@@ -91,16 +88,11 @@ class Determinant(Term):
         return self.name
 
 
-@dataclass(frozen=True)
 class NamedStep(Term):
     """A named step of the working. Its value is one of the line's determinants."""
 
-    name: str
-    formula: Term
-
-    @property
-    def operands(self) -> tuple[Term, ...]:
-        return (self.formula,)
+    def __init__(self, name: str, formula: Term) -> None:
+        self.name, self.formula, self.operands = name, formula, (formula,)
 
     def evaluate(self, cells: Cells) -> Array:
         if self.name not in cells.determinants:
@@ -111,15 +103,11 @@ class NamedStep(Term):
         return self.name
 
 
-@dataclass(frozen=True)
 class Negative(Term):
     """A term with its sign reversed."""
 
-    operand: Term
-
-    @property
-    def operands(self) -> tuple[Term, ...]:
-        return (self.operand,)
+    def __init__(self, operand: Term) -> None:
+        self.operand, self.operands = operand, (operand,)
 
     def evaluate(self, cells: Cells) -> Array:
         return -self.operand.evaluate(cells)
@@ -135,12 +123,8 @@ class Arithmetic(Term):
     """The sum, difference, product or quotient of two terms."""
 
     def __init__(self, sign: str, left: Term, right: Term) -> None:
-        self.sign, self.left, self.right = sign, left, right
+        self.sign, self.left, self.right, self.operands = sign, left, right, (left, right)
         self.precedence = _SUM if sign in "+-" else _PRODUCT
-
-    @property
-    def operands(self) -> tuple[Term, ...]:
-        return self.left, self.right
 
     def evaluate(self, cells: Cells) -> Array:
         return np.asarray(_OPERATIONS[self.sign](self.left.evaluate(cells), self.right.evaluate(cells)))
@@ -153,17 +137,13 @@ class Call(Term):
     """A function of terms. `function` gets the cells, then the terms' values."""
 
     def __init__(self, name: str, function: Callable[..., Array], *arguments: Operand) -> None:
-        self.name, self.function, self.arguments = name, function, tuple(map(_term, arguments))
-
-    @property
-    def operands(self) -> tuple[Term, ...]:
-        return self.arguments
+        self.name, self.function, self.operands = name, function, tuple(map(_term, arguments))
 
     def evaluate(self, cells: Cells) -> Array:
-        return self.function(cells, *(argument.evaluate(cells) for argument in self.arguments))
+        return self.function(cells, *(argument.evaluate(cells) for argument in self.operands))
 
     def __str__(self) -> str:
-        return f"{self.name}({', '.join(map(str, self.arguments))})"
+        return f"{self.name}({', '.join(map(str, self.operands))})"
 
 
 def least(first: Operand, second: Operand) -> Term:
