@@ -1,1 +1,1 @@
-"""How it flows: the Faust app, Kafka in and out, checkpoints, replay and metrics."""
+"""Everything that runs on Kafka: the clients, the shared runtime, the settlement and dispatch services, and replay."""

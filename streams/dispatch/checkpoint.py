@@ -1,26 +1,22 @@
-"""What the dispatcher needs to go on after a restart, as records of its state topic."""
+"""What the dispatcher needs to go on after a restart."""
 
-from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import orjson
-from aiokafka import ConsumerRecord
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from processors.dispatch.dispatcher import DispatchState
 from schemas.tables import Table
 from schemas.topics import TOPIC_OF
-from streams.kafka.broker import TopicsError
-from streams.kafka.writer import Record
+from streams.runtime.checkpoint import VersionedCheckpoint
 
-VERSION = 1
-_RECORD_BYTES = 800_000
 _SCHEMAS = {schema.name: schema for schema in TOPIC_OF}
 
 
 class SavedTable(BaseModel):
+    """A table in a form that JSON can hold. `layout` is the name of its schema."""
+
     layout: str
     names: list[str]
     columns: dict[str, list[Any]]
@@ -34,57 +30,38 @@ class SavedTable(BaseModel):
         return Table.coded(_SCHEMAS[self.layout], self.names, **self.columns)
 
 
-class Interval(BaseModel):
-    """The one that is running. Its prices are published when it is over, since an action may yet cut it short."""
+class RunningInterval(BaseModel):
+    """The interval under way. Its prices are published when it is over, since an action may yet cut it short."""
 
     start: int
     end: int
     posted: list[SavedTable]
 
 
-class DispatchCheckpoint(BaseModel):
-    """Times are instants, and NaN is null."""
+class DispatchCheckpoint(VersionedCheckpoint):
+    """The dispatcher's whole state. Times are milliseconds since the epoch, and NaN is stored as null."""
 
-    version: Literal[1] = 1
-    offsets: dict[str, int] = {}
+    STORED_IN: ClassVar[str] = "dispatch's state"
+
+    offsets: dict[str, int] = Field(default_factory=dict)
     """On each input topic, how far messages have been passed on to settlement, or rejected."""
-    telemetry_offsets: dict[int, int] = {}
+    telemetry_offsets: dict[int, int] = Field(default_factory=dict)
     """By partition, where the readings that are still needed begin."""
     folder_digest: str = ""
-    """Of the units, offers and parameters in the dispatcher's folder, which are passed on when they change."""
-    interval: Interval | None = None
-    resources: list[str] = []
-    buses: list[str] = []
+    """A hash of the units, offers and parameters in the dispatcher's folder. They are passed on when it changes."""
+    interval: RunningInterval | None = None
+    resources: list[str] = Field(default_factory=list)
+    buses: list[str] = Field(default_factory=list)
     memory: dict[str, Any] | None = None
-
-    def records(self) -> list[Record]:
-        """A record's key is the number of pieces that follow it."""
-        whole = self.model_dump_json().encode()
-        starts = range(0, len(whole), _RECORD_BYTES)
-        return [(b"%d" % (len(starts) - n), whole[at : at + _RECORD_BYTES], []) for n, at in enumerate(starts, 1)]
+    """The DispatchState, with units in the order of `resources` and buses in the order of `buses`."""
 
 
-def newest_checkpoint(records: Iterable[ConsumerRecord]) -> DispatchCheckpoint:
-    whole, pieces = b"", []
-    for record in records:
-        pieces.append(record.value)
-        if record.key == b"0":
-            whole, pieces = b"".join(pieces), []
-    if not whole:
-        return DispatchCheckpoint()
-    if (saved := orjson.loads(whole))["version"] != VERSION:
-        raise TopicsError(
-            f"dispatch's state has format {saved['version']}, from a later release; this one has {VERSION}"
-        )
-    return DispatchCheckpoint.model_validate(saved)
+def saved_state(state: DispatchState) -> dict[str, Any]:
+    return {field.name: np.asarray(getattr(state, field.name)).tolist() for field in fields(state)}
 
 
-def saved_memory(memory: DispatchState) -> dict[str, Any]:
-    return {field.name: np.asarray(getattr(memory, field.name)).tolist() for field in fields(memory)}
-
-
-def restored_memory(saved: dict[str, Any], positions: list[int], units: int, *, same_buses: bool) -> DispatchState:
-    """`positions` are those that the saved units have now. No limit is watched: the network may have changed."""
+def restored_state(saved: dict[str, Any], positions: list[int], units: int, *, same_buses: bool) -> DispatchState:
+    """`positions` says where each saved unit is now. No branch limit is monitored, as the network may have changed."""
     by_unit = {name: np.full(units, np.nan) for name in DispatchState.BY_UNIT}
     for name, values in by_unit.items():
         values[positions] = np.array(saved[name], float)

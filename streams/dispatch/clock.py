@@ -9,7 +9,7 @@ _MOST_LEAD = 15 * MINUTE
 
 
 class TelemetryClock:
-    """The end of the newest sample, among units that are not far ahead of the rest. One wrong date cannot move it."""
+    """Market time: the end of the newest sample. Units far ahead of the rest are ignored, as their date is wrong."""
 
     def __init__(self) -> None:
         self.now = ALWAYS
@@ -17,7 +17,7 @@ class TelemetryClock:
         """When the earliest sample starts."""
         self._ends: dict[str, int] = {}
 
-    def hear(self, resource: str, start: int, end: int) -> None:
+    def observe(self, resource: str, start: int, end: int) -> None:
         self.first = min(start, self.first or start)
         self._ends[resource] = end
 

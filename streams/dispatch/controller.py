@@ -23,7 +23,7 @@ from schemas.lines import Reason
 from schemas.market_time import ALWAYS, DAY, HOUR, INTERVAL, SECOND, iso
 from schemas.messages import Bid, ParameterValue, Samples, describe
 from schemas.tables import BASE_POINTS, Table
-from streams.dispatch.checkpoint import DispatchCheckpoint, Interval, SavedTable, restored_memory, saved_memory
+from streams.dispatch.checkpoint import DispatchCheckpoint, RunningInterval, SavedTable, restored_state, saved_state
 from streams.dispatch.clock import TelemetryClock
 from streams.dispatch.metrics import DispatchMetrics
 from streams.kafka.broker import REJECTS
@@ -49,7 +49,7 @@ def _report(posting: BindingInterval) -> OutgoingMessage:
     run, points = posting.run, []
     for point, instant in list(enumerate(run.case.points))[posting.point :]:
         nodes, prices = results.node_prices(run, point)
-        dearest = sorted(run.binding[point], key=lambda row: -abs(row.shadow_price))[:_MOST_CONSTRAINTS_REPORTED]
+        costliest = sorted(run.binding[point], key=lambda row: -abs(row.shadow_price))[:_MOST_CONSTRAINTS_REPORTED]
         points.append(
             TimePoint(
                 time=iso(instant),
@@ -57,7 +57,7 @@ def _report(posting: BindingInterval) -> OutgoingMessage:
                     node: lbmp for node, lbmp in zip(nodes, prices["lbmp"].tolist(), strict=True) if node in ZONE_ORDER
                 },
                 shortage_mw=float(results.megawatts(run.shortage_mw[point])),
-                constraints=[_constraint(row) for row in dearest],
+                constraints=[_constraint(row) for row in costliest],
             )
         )
     report = RunReport(
@@ -67,6 +67,8 @@ def _report(posting: BindingInterval) -> OutgoingMessage:
 
 
 class DispatchController:
+    """Feeds Kafka records to a dispatcher, runs it when telemetry reaches an interval's start, and buffers output."""
+
     def __init__(self, dispatcher: Dispatcher, saved: DispatchCheckpoint, metrics: DispatchMetrics) -> None:
         self._dispatcher, self._market, self._metrics = dispatcher, dispatcher.market, metrics
         self._clock = TelemetryClock()
@@ -82,7 +84,7 @@ class DispatchController:
             positions = self._market.resources.encode(saved.resources).tolist()
             same_buses = saved.buses == self._market.network.buses
             units = len(self._market.resources)
-            dispatcher.memory = restored_memory(saved.memory, positions, units, same_buses=same_buses)
+            dispatcher.memory = restored_state(saved.memory, positions, units, same_buses=same_buses)
 
     def take_inputs(self, inputs: Mapping[str, Sequence[ConsumerRecord]]) -> None:
         """A restart reads these topics whole again. Only what is new is passed on or rejected."""
@@ -96,7 +98,7 @@ class DispatchController:
                     self._metrics.messages.labels(topic).inc()
                     self._metrics.rejects.inc(sum(message.topic == REJECTS for message in output))
         if self._folder_is_new:
-            # Only now, so that the folder's values do not undo corrections that came on the topics.
+            # This follows the topics' records, so that the folder's values do not undo corrections sent there.
             self._output += _encoded(results.registrations(self._market))
             self._folder_is_new = False
 
@@ -106,11 +108,8 @@ class DispatchController:
         try:
             self._market.add(message := INPUTS[topic].model_validate_json(record.value or b""))
         except ValidationError as error:
-            return [
-                _rejected(
-                    record, "not_json" if error.errors()[0]["type"] == "json_invalid" else "invalid", describe(error)
-                )
-            ]
+            is_json = error.errors()[0]["type"] != "json_invalid"
+            return [_rejected(record, "invalid" if is_json else "not_json", describe(error))]
         except InputError as error:
             return [_rejected(record, "invalid", str(error))]
         if isinstance(message, Unit):
@@ -118,7 +117,7 @@ class DispatchController:
         return _encoded(results.message_tables("bids", [message])) if isinstance(message, Bid) else []
 
     def take_telemetry(self, records: Sequence[ConsumerRecord]) -> dict[int, int]:
-        """Returns how far in time each partition has come. The worker rejects what is unusable here."""
+        """Returns the event time that each partition has reached. Bad telemetry is left for the worker to reject."""
         units, ends = set(self._market.resources), defaultdict(list)
         # What is dated far past the load forecast can serve no run, and must not move the clock.
         latest = self._load_end() + HOUR
@@ -132,11 +131,11 @@ class DispatchController:
             ends[record.partition].append(end)
             if samples.resource in units and samples.start < latest:
                 self._market.add(samples)
-                self._clock.hear(samples.resource, samples.start, end)
+                self._clock.observe(samples.resource, samples.start, end)
                 self._readings[record.partition].append((record.offset, end))
         self._clock.advance()
         if self._interval is None and (due := self.next_run()):
-            self._forget(due - INTERVAL)
+            self._evict(due - INTERVAL)
         return {partition: median_low(times) for partition, times in ends.items()}
 
     def next_run(self) -> int | None:
@@ -149,7 +148,7 @@ class DispatchController:
 
     @property
     def due(self) -> bool:
-        """The clock has come to the next run, and there is something to do: an interval to end, or load to serve."""
+        """Whether the clock has reached the next run, and there is an interval to end or load to serve."""
         start = self.next_run()
         if start is None or self._clock.now < start:
             return False
@@ -165,30 +164,30 @@ class DispatchController:
         if ended := self._interval:
             closed = results.closed_tables([saved.table() for saved in ended.posted], ended.start, start)
             self._output += _encoded(t for t in closed if t.schema is not BASE_POINTS or (t["time"] != ended.end).any())
-        self._interval = Interval(start=start, end=start, posted=[])
+        self._interval = RunningInterval(start=start, end=start, posted=[])
         if start < self._load_end():
             self._interval = self._run(start)
-            self._forget(start - INTERVAL)
+            self._evict(start - INTERVAL)
         else:
             log.warning("The load forecast ends by %s; dispatch waits for more", iso(start))
 
-    def _run(self, start: int) -> Interval:
+    def _run(self, start: int) -> RunningInterval:
         began, mode = time.perf_counter(), self._dispatcher.mode(start)
         try:
             posting = self._dispatcher.dispatch(start)
         except SolveError as error:
             log.error("The interval from %s has no base points or prices: %s", iso(start), error)
             self._metrics.count(start, mode, "failed", time.perf_counter() - began)
-            return Interval(start=start, end=self._dispatcher.interval_end(start), posted=[])
+            return RunningInterval(start=start, end=self._dispatcher.interval_end(start), posted=[])
         if posting.failure:
             log.warning("An advisory schedule binds from %s: %s", iso(start), posting.failure)
         self._metrics.count(start, mode, "advisory" if posting.failure else "solved", time.perf_counter() - began)
         self._metrics.shortage.set(posting.run.shortage_mw[posting.point])
         posted = results.posted_tables(self._market, posting)
         self._output += [*_encoded(table for table in posted if table.schema is BASE_POINTS), _report(posting)]
-        return Interval(start=start, end=posting.end, posted=list(map(SavedTable.of, posted)))
+        return RunningInterval(start=start, end=posting.end, posted=list(map(SavedTable.of, posted)))
 
-    def _forget(self, before: int) -> None:
+    def _evict(self, before: int) -> None:
         self._market.forget(before)
         for readings in self._readings.values():
             while readings and not before < readings[0][1] <= max(before, self._clock.now) + DAY:
@@ -199,7 +198,7 @@ class DispatchController:
         return bool(self._output)
 
     def flush(self) -> tuple[list[OutgoingMessage], DispatchCheckpoint]:
-        """What one transaction must hold."""
+        """Hands over the buffered output, with the checkpoint that must be committed in the same transaction."""
         output, self._output, memory = self._output, [], self._dispatcher.memory
         needed = {partition: readings[0][0] for partition, readings in self._readings.items() if readings}
         return output, DispatchCheckpoint(
@@ -209,7 +208,7 @@ class DispatchController:
             interval=self._interval,
             resources=list(self._market.resources),
             buses=self._market.network.buses,
-            memory=saved_memory(memory.of_size(len(self._market.resources))) if memory else None,
+            memory=saved_state(memory.of_size(len(self._market.resources))) if memory else None,
         )
 
 

@@ -11,19 +11,23 @@ _OUTCOMES = ("solved", "advisory", "failed")
 
 
 class DispatchMetrics:
+    """The metrics of one dispatcher, in a registry of their own."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        own: dict[str, Any] = {"namespace": "basepoint", "subsystem": "dispatch", "registry": self.registry}
-        self.messages = Counter("messages", "Messages read from dispatch's own topics", ["topic"], **own)
-        self.rejects = Counter("rejects", "Messages sent to the rejects topic", **own)
-        self.shortage = Gauge("shortage_mw", "Load that the binding point does not serve; negative is surplus", **own)
-        self._runs = Counter(
-            "runs", "Runs; advisory: the solve failed, and an earlier one binds", ["mode", "outcome"], **own
+        shared: dict[str, Any] = {"namespace": "basepoint", "subsystem": "dispatch", "registry": self.registry}
+        self.messages = Counter("messages", "Messages read from dispatch's own topics", ["topic"], **shared)
+        self.rejects = Counter("rejects", "Messages sent to the rejects topic", **shared)
+        self.shortage = Gauge(
+            "shortage_mw", "Load that the binding point does not serve; negative is surplus", **shared
         )
-        self._seconds = Histogram("run_seconds", "How long both passes took", buckets=(0.01, 0.1, 1, 10, 60), **own)
-        self._newest = Gauge("newest_run_timestamp_seconds", "The market time of the newest run", **own)
-        # At 0 from the start, so that an alert on a rise sees the first failure.
+        self._runs = Counter(
+            "runs", "Runs; advisory: the solve failed, and an earlier one binds", ["mode", "outcome"], **shared
+        )
+        self._seconds = Histogram("run_seconds", "How long both passes took", buckets=(0.01, 0.1, 1, 10, 60), **shared)
+        self._newest = Gauge("newest_run_timestamp_seconds", "The market time of the newest run", **shared)
+        # Each series starts at 0, so that an alert on a rise sees the first failure.
         for mode in Mode:
             for outcome in _OUTCOMES:
                 self._runs.labels(mode, outcome)

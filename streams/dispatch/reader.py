@@ -14,6 +14,8 @@ _WAIT_MS = 200
 
 
 class DispatchReader:
+    """The dispatcher's input: one consumer for its own topics, and one for every partition of telemetry."""
+
     def __init__(
         self,
         broker: Broker,
@@ -43,7 +45,7 @@ class DispatchReader:
         return found
 
     async def behind(self, next_run: int | None) -> list[TopicPartition]:
-        """The partitions that may hold unread telemetry from before the run, of what was there at the last look."""
+        """The partitions that may hold unread telemetry from before the run, going by the last known end offsets."""
         return [
             partition
             for partition, end in self._ends.items()
@@ -52,7 +54,7 @@ class DispatchReader:
         ]
 
     async def telemetry(self, partitions: list[TopicPartition]) -> list[ConsumerRecord]:
-        """From these partitions, or else from all, followed by a new look at where they end."""
+        """Reads from these partitions. With none given, reads from all of them and refreshes their end offsets."""
         batches = await self._telemetry.getmany(*partitions, timeout_ms=_WAIT_MS)
         if not partitions:
             self._ends = await self._telemetry.end_offsets(self._partitions)

@@ -26,7 +26,7 @@ BATCH_BYTES = 900_000
 
 _KEYED = (*(topic.name for topic in INPUT_TOPICS if topic.keyed), SETTLEMENTS, STATE)
 _SINGLE = (*(topic.name for topic in INPUT_TOPICS if not topic.keyed), REJECTS)
-# Nothing expires: resettlement reads input of any age. The broker's own stamps order corrections.
+# Nothing expires: resettlement reads input of any age. The broker's own timestamps order corrections.
 _TOPIC_SETTINGS = {"retention.ms": "-1", "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
 
 
@@ -42,7 +42,7 @@ _closing: set[asyncio.Task[None]] = set()
 
 
 async def _close(client: Any) -> None:
-    """In a task of its own: with the broker gone, a producer waits for it, and a consumer raises CancelledError."""
+    """Run this as its own task: with the broker gone, a producer hangs and a consumer raises CancelledError."""
     try:
         with suppress(KafkaError, OSError):
             await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
@@ -52,6 +52,8 @@ async def _close(client: Any) -> None:
 
 @dataclass(frozen=True)
 class Broker:
+    """A Kafka cluster, and the prefix of one deployment's topics on it. Every client is made here."""
+
     address: str
     """HOST:PORT, or several with commas between."""
     prefix: str = "basepoint."
@@ -91,17 +93,17 @@ class Broker:
             await asyncio.wait([closing], timeout=_CLOSE_SECONDS)
 
     def consumer(self, **options: Any) -> Any:
-        """An async context. It sees committed messages only, and commits no offsets by itself."""
+        """A consumer, for `async with`. It sees committed messages only, and commits no offsets by itself."""
         defaults = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
         return self._connected(AIOKafkaConsumer(**self._options | defaults | options))
 
     def producer(self, **options: Any) -> Any:
-        """An async context."""
+        """An idempotent producer, for `async with`."""
         defaults = {"enable_idempotence": True, "max_batch_size": BATCH_BYTES, "retry_backoff_ms": 20}
         return self._connected(AIOKafkaProducer(**self._options | defaults | options))
 
     def admin(self) -> Any:
-        """An async context."""
+        """An admin client, for `async with`."""
         return self._connected(AIOKafkaAdminClient(**self._options))
 
     async def create_topics(

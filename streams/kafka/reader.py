@@ -13,13 +13,13 @@ _STALL_SECONDS = 90
 
 
 async def end_offsets(broker: Broker, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-    """Counting transactions that are still open, so that a reader up to here waits to learn how they end."""
+    """The end offsets, including open transactions, so that reading up to them waits for those to finish."""
     async with broker.consumer(isolation_level="read_uncommitted") as consumer:
         return dict(await consumer.end_offsets(list(partitions)))
 
 
 async def read_until(consumer: Any, ends: Mapping[TopicPartition, int]) -> AsyncIterator[list[ConsumerRecord]]:
-    """From the consumer's positions. Each list has records of one partition, in order."""
+    """Reads from the consumer's positions up to `ends`. Each list has records of one partition, in order."""
     now = asyncio.get_running_loop().time
     positions: dict[TopicPartition, int] = {}
     moved_at = now()

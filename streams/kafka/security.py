@@ -9,13 +9,13 @@ from schemas.errors import InputError
 
 _PREFIX = "BASEPOINT_KAFKA_"
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL")
-"""Not SASL_PLAINTEXT, which shows a password or its proof to the network."""
+"""SASL_PLAINTEXT is left out, because it shows a password or its proof to the network."""
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _TLS_FILES = ("CA_FILE", "CERT_FILE", "KEY_FILE")
 
 
 def client_options(environment: Mapping[str, str]) -> dict[str, Any]:
-    """For aiokafka's clients. An error names a variable but not its value, which may be a misplaced secret."""
+    """The settings for aiokafka. An error names a variable but not its value, which may be a misplaced secret."""
     settings = {name.removeprefix(_PREFIX): v for name, v in environment.items() if name.startswith(_PREFIX) and v}
     username, password = settings.get("USERNAME"), _password(settings)
     has_files = any(name in settings for name in _TLS_FILES)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
@@ -20,12 +20,16 @@ from streams.kafka.broker import DEFAULT_PARTITIONS, Broker, BrokerError
 
 Record: TypeAlias = tuple[bytes | None, bytes, list[tuple[str, bytes]]]
 """Key, value and headers."""
+RoutedRecords: TypeAlias = Mapping[tuple[str, int], list[Record]]
+"""Records by their destination: a topic's name without the prefix, and a partition."""
 SEND_SECONDS = 60
 
 
 class OutgoingMessage(NamedTuple):
+    """An encoded message that has not yet been assigned to a partition."""
+
     topic: str
-    """Without the prefix."""
+    """The topic's name without the prefix."""
     key: bytes | None
     """The resource; None on a topic with one partition."""
     value: bytes
@@ -66,7 +70,7 @@ def _frames(table: Table) -> Iterator[dict[str, Any]]:
 
 
 async def send_records(producer: Any, topic: str, partition: int, records: Iterable[Record]) -> int:
-    """Returns the first one's offset once the broker has them all. Whole batches are far faster than `send`."""
+    """Returns the first record's offset once the broker has all. Whole batches are far faster than `send`."""
     deliveries = []
     batch = producer.create_batch()
     try:
@@ -83,26 +87,40 @@ async def send_records(producer: Any, topic: str, partition: int, records: Itera
     return int((await asyncio.gather(*deliveries))[0].offset)
 
 
+def route(messages: Iterable[OutgoingMessage], partitions: int) -> RoutedRecords:
+    """Assigns each message to its resource's partition, or to partition 0 if it has no key."""
+    routed: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
+    for topic, key, value in messages:
+        routed[topic, owner(key, partitions) if key else 0].append((key, value, []))
+    return routed
+
+
+async def send_routed(broker: Broker, producer: Any, routed: RoutedRecords) -> None:
+    """Sends to all the destinations at once, and returns when the broker has every record."""
+    await asyncio.gather(
+        *(
+            send_records(producer, broker.topic(name), partition, records)
+            for (name, partition), records in routed.items()
+        )
+    )
+
+
 class Publisher:
+    """Sends messages to the partitions that own their resources, outside any transaction."""
+
     def __init__(self, broker: Broker, producer: Any, partitions: int) -> None:
         self._broker, self._producer, self.partitions = broker, producer, partitions
 
     async def send(self, messages: Iterable[OutgoingMessage]) -> None:
         """Returns once the broker has them all. Messages with one topic and key keep their order."""
-        routed: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
-        for topic, key, value in messages:
-            routed[topic, owner(key, self.partitions) if key else 0].append((key, value, []))
-        sends = (
-            send_records(self._producer, self._broker.topic(topic), partition, records)
-            for (topic, partition), records in routed.items()
-        )
+        routed = route(messages, self.partitions)
         try:
-            await asyncio.wait_for(asyncio.gather(*sends), SEND_SECONDS)
+            await asyncio.wait_for(send_routed(self._broker, self._producer, routed), SEND_SECONDS)
         except TimeoutError:
             raise BrokerError(f"Kafka at {self._broker.address} took no messages for {SEND_SECONDS} s") from None
 
     async def send_tables(self, batch: Batch, *, frames: bool = True) -> int:
-        """Returns the number of messages."""
+        """Sends the tables' rows as messages, and returns how many messages that took."""
         stages = encode_stages(batch, frames=frames)
         for messages in stages:
             await self.send(messages)

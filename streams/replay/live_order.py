@@ -25,7 +25,7 @@ def moments(
 ) -> Iterator[tuple[int, list[Table]]]:
     """The rows that fall due in each period, with its end. The last moment moves the clock on, so that all settles.
 
-    `delivered` takes rows and when they are due, and gives what really comes and when.
+    `delivered` takes rows and when they are due, and returns the rows that arrive and when they do.
     """
     pending: defaultdict[int, list[Table]] = defaultdict(list)
     ends = dict.fromkeys((tables.REAL_TIME_PRICES, tables.BASE_POINTS, *_SAMPLES), ALWAYS)

@@ -11,16 +11,18 @@ from schemas.market_time import ALWAYS, INTERVAL, SECOND, eastern, midnight
 from schemas.tables import Array, Table, concatenate
 
 _SAMPLES = (tables.TELEMETRY, tables.AGC)
-_FAULTY = (*_SAMPLES, tables.BASE_POINTS)
+_UNRELIABLE = (*_SAMPLES, tables.BASE_POINTS)
 _LOSS, _LATENESS, _DELAY, _DUPLICATE = range(4)
 
 
 @dataclass(frozen=True)
 class LoadProfile:
+    """How a replay changes its case. The defaults change nothing."""
+
     frames: bool = True
     copies: int = 1
     shift_ms: int = 0
-    """Whole hours, so that no amount changes."""
+    """How far every time is moved. It must be whole hours, so that no amount changes."""
     late: float = 0
     """This and the next two are shares of the telemetry, AGC and base-point messages."""
     duplicates: float = 0
@@ -35,11 +37,12 @@ class LoadProfile:
             yield (start + self.shift_ms if start != ALWAYS else start), shaped
 
     def delivered(self, table: Table, due: Array) -> tuple[Table, Array]:
-        if table.schema not in _FAULTY or not (self.late or self.duplicates):
+        """The rows with their duplicates, and when each arrives."""
+        if table.schema not in _UNRELIABLE or not (self.late or self.duplicates):
             return table, due
-        later = due + (self._chance(table, _DELAY) * self.late_seconds * SECOND).astype(np.int64)
-        twice = self._chance(table, _DUPLICATE) < self.duplicates
-        first = np.where(self._chance(table, _LATENESS) < self.late, later, due)
+        later = due + (self._uniform(table, _DELAY) * self.late_seconds * SECOND).astype(np.int64)
+        twice = self._uniform(table, _DUPLICATE) < self.duplicates
+        first = np.where(self._uniform(table, _LATENESS) < self.late, later, due)
         return concatenate([table, table.take(twice)]), np.concatenate([first, later[twice]])
 
     def _multiplied(self, table: Table) -> Table:
@@ -63,19 +66,20 @@ class LoadProfile:
         return table.replace(**moved)
 
     def _surviving(self, table: Table) -> Table:
-        return table.take(self._chance(table, _LOSS) >= self.loss) if self.loss and table.schema in _FAULTY else table
+        return (
+            table.take(self._uniform(table, _LOSS) >= self.loss) if self.loss and table.schema in _UNRELIABLE else table
+        )
 
-    def _chance(self, table: Table, purpose: int) -> Array:
-        """For each row a number in [0, 1) that its message alone decides, so every pass over the case agrees."""
+    def _uniform(self, table: Table, purpose: int) -> Array:
+        """A random number in [0, 1) for each row. It depends only on the row's message, so every pass agrees."""
         framed = self.frames and table.schema in _SAMPLES
-        bits = np.full(len(table), (self.seed << 4) + (_FAULTY.index(table.schema) << 2) + purpose, np.uint64)
+        bits = np.full(len(table), (self.seed << 4) + (_UNRELIABLE.index(table.schema) << 2) + purpose, np.uint64)
         for part in (table.subjects, table["time"] // INTERVAL if framed else table["time"]):
-            bits = _scrambled(_scrambled(bits) + part.astype(np.uint64))
+            bits = _splitmix64(_splitmix64(bits) + part.astype(np.uint64))
         return bits / 2.0**64
 
 
-def _scrambled(bits: Array) -> Array:
-    """The SplitMix64 hash."""
+def _splitmix64(bits: Array) -> Array:
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -86,8 +90,9 @@ def first_live_hour(hours: Hours) -> int:
     """Where a replay's clock starts: the first hour with samples or base points, else with real-time prices."""
     priced = []
     for start, batch in hours:
-        layouts = {table.schema for table in batch}
-        if layouts.intersection(_FAULTY):
+        schemas = {table.schema for table in batch}
+        if schemas.intersection(_UNRELIABLE):
             return start
-        priced += [start] * (tables.REAL_TIME_PRICES in layouts)
+        if tables.REAL_TIME_PRICES in schemas:
+            priced.append(start)
     return min(priced, default=ALWAYS)

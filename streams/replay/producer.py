@@ -14,6 +14,8 @@ from streams.replay.load_profile import LoadProfile, first_live_hour
 
 
 class Sent(NamedTuple):
+    """One period of a replay that has been sent."""
+
     market_time: int
     due_at: float
     """When these messages should have left, by the wall clock."""
@@ -22,30 +24,32 @@ class Sent(NamedTuple):
 
 @dataclass
 class ReplayProducer:
+    """Sends a case's input in the order, and at the pace, of a live market."""
+
     hours: Callable[[], Hours]
-    traffic: LoadProfile
+    profile: LoadProfile
     speed: float = 0
-    """0: flat out."""
+    """A multiple of real time. 0 means as fast as possible."""
     shift_to_now: bool = False
     skip_ms: int = 0
-    """So much of the case goes at once, before the clock starts."""
+    """This much of the case is sent at once, before pacing starts."""
 
     def __post_init__(self) -> None:
         self._origin = first_live_hour(self.hours())
         if self.shift_to_now:
-            self.traffic = replace(self.traffic, shift_ms=hour_of(int(time.time() * SECOND)) - self._origin)
+            self.profile = replace(self.profile, shift_ms=hour_of(int(time.time() * SECOND)) - self._origin)
 
     def input(self) -> Hours:
-        return self.traffic.input(self.hours())
+        return self.profile.input(self.hours())
 
     async def play(self, out: Publisher) -> AsyncIterator[Sent]:
-        """What is due before the start goes at once. Shifted to now, that is the part of the hour that has passed."""
-        every_ms = SECOND if self.speed and not self.traffic.frames else INTERVAL
+        """Input due before the start is sent at once. With `shift_to_now`, that is the elapsed part of this hour."""
+        every_ms = SECOND if self.speed and not self.profile.frames else INTERVAL
         began = None
-        for due, batch in moments(self.input(), every_ms, self.traffic.delivered):
-            stages = encode_stages(batch, frames=self.traffic.frames)
+        for due, batch in moments(self.input(), every_ms, self.profile.delivered):
+            stages = encode_stages(batch, frames=self.profile.frames)
             due_at = time.time()
-            if began is None and due > self._origin + self.skip_ms + self.traffic.shift_ms:
+            if began is None and due > self._origin + self.skip_ms + self.profile.shift_ms:
                 began = due_at
             if self.speed and began is not None:
                 origin = began * SECOND if self.shift_to_now else self._origin + self.skip_ms

@@ -23,15 +23,17 @@ class AccessError(BasepointError):
 
 @dataclass(frozen=True)
 class Grant:
+    """What the holder of a token may read."""
+
     participant: str | None = None
-    """The only participant whose data may be read. None: the whole fleet's."""
+    """The only participant whose data may be read. None means the whole fleet."""
 
 
 class Tokens:
-    """Holds digests only. With no tokens, everyone who can connect may read everything."""
+    """The accepted tokens, held as digests only. With no tokens, everyone who can connect may read everything."""
 
     def __init__(self, participants: Mapping[str, str | None] | None = None) -> None:
-        """Each token, with the participant that it is limited to."""
+        """`participants` maps each token to the participant that it is limited to, or to None."""
         self._grants = [(_digest(token), Grant(name)) for token, name in (participants or {}).items()]
 
     @classmethod
@@ -57,7 +59,7 @@ class Tokens:
         return matches[0] if matches else None
 
     def allow_binding(self, host: str) -> None:
-        """Call before listening on `host`."""
+        """Raises AccessError if listening on `host` would serve data beyond this machine without a token."""
         if not self and not is_loopback(host):
             raise AccessError(
                 f"{host!r} is not a loopback address, and settlement data is confidential: "

@@ -15,15 +15,15 @@ log = logging.getLogger(__name__)
 
 
 def web_settings(port: int, host: str = "127.0.0.1") -> dict[str, Any]:
-    """Faust's settings for a server with none of Faust's own pages. Port 0: no server."""
+    """Faust's settings for a server with none of Faust's own pages. With port 0 there is no server."""
     if port:
         Tokens.from_environment().allow_binding(host)
     hidden = {f"web_{page}_enabled": False for page in ("tables", "router", "graph", "stats", "metrics")}
     return {"web_enabled": bool(port), "web_port": port or 1, "web_bind": host} | hidden
 
 
-def add_routes(app: faust.App, registry: CollectorRegistry, ready: Callable[[], bool]) -> None:
-    """Metrics hold the whole fleet's dollars. Health and readiness tell nothing, so a probe needs no token."""
+def _add_routes(app: faust.App, registry: CollectorRegistry, ready: Callable[[], bool]) -> None:
+    """Metrics need a token, because they hold the fleet's dollars. Health and readiness need none."""
     tokens = Tokens.from_environment()
 
     @app.page("/metrics")
@@ -46,7 +46,16 @@ def add_routes(app: faust.App, registry: CollectorRegistry, ready: Callable[[], 
 
 
 @asynccontextmanager
+async def serving(app: faust.App, registry: CollectorRegistry, ready: Callable[[], bool]) -> AsyncIterator[None]:
+    """Runs the app as a service, with /metrics, /healthz and /readyz."""
+    _add_routes(app, registry, ready)
+    async with started(app):
+        yield
+
+
+@asynccontextmanager
 async def started(app: faust.App) -> AsyncIterator[None]:
+    """Runs the app's agents, and its web server if it has one."""
     host = app.conf.web_bind
     address = f"{f'[{host}]' if ':' in host else host}:{app.conf.web_port}"
     try:

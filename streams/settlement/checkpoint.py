@@ -1,57 +1,57 @@
-"""A book's state, as a log on one partition of the state topic.
+"""A settlement engine's state, as a log on one partition of the state topic.
 
-Each transaction appends what was added to each sheet, then a checkpoint. To keep the log short, the sheets that
-began longest ago are written again whole, and the records before the oldest one still needed are deleted.
+Each transaction appends the rows that were added to each state table, then a checkpoint. To keep the log short, the
+tables whose records are oldest are written again whole, and the records before the oldest one still needed are deleted.
+
+A table's record has the key [hour, table, whether it is whole, pieces that follow]. Reference data has no hour.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 from aiokafka import ConsumerRecord
-from pydantic import BaseModel
+from pydantic import Field
 
 from processors.settlement.engine.market_clock import MarketClock
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.lines import waiting_lines
 from schemas.lines import Waiting
 from schemas.market_time import ALWAYS
-from streams.kafka.broker import TopicsError
 from streams.kafka.writer import Record
+from streams.runtime.checkpoint import RECORD_BYTES, VersionedCheckpoint, pieces
 
-VERSION = 1
 CHECKPOINT_KEY = b"checkpoint"
-RECORD_BYTES = 800_000
 SLACK_BYTES = 16 << 20
 SLACK_RECORDS = 10_000
 _REWRITE_BYTES = 1 << 20
 _WAITING_EXAMPLES = 20
 
-_SheetName: TypeAlias = tuple[int | None, str]
+_TableKey: TypeAlias = tuple[int | None, str]
 
 
-class Checkpoint(BaseModel):
-    """Where a book stands. Times are instants."""
+class Checkpoint(VersionedCheckpoint):
+    """How far one partition has been read and settled. Times are milliseconds since the epoch."""
 
-    version: Literal[1] = 1
     partitions: int
-    offsets: dict[str, int] = {}
+    offsets: dict[str, int] = Field(default_factory=dict)
     """The next offset to read on each input topic."""
-    newest_sent: dict[str, int] = {}
+    newest_sent: dict[str, int] = Field(default_factory=dict)
+    """The newest broker timestamp that was read on each input topic."""
     clock: MarketClock = MarketClock()
     floor: int = ALWAYS
-    unfinished_hours: list[int] = []
+    """The retention start: the engine has evicted the hours before it."""
+    unfinished_hours: list[int] = Field(default_factory=list)
     caught_up: bool = False
     newest_telemetry: int = ALWAYS
     late_rows: int = 0
-    """How many rows have come for hours before the floor."""
+    """How many rows have come for hours before the retention start."""
     waiting_lines: int = 0
-    waiting_examples: list[Waiting] = []
+    waiting_examples: list[Waiting] = Field(default_factory=list)
 
 
-def checkpoint_of(engine: SettlementEngine, **reading: Any) -> Checkpoint:
-    """`reading` has the fields that tell of the book's input."""
+def checkpoint_of(engine: SettlementEngine, **input_progress: Any) -> Checkpoint:
+    """The engine's checkpoint. `input_progress` gives the fields that describe how far input has been read."""
     waiting = engine.waiting()
     return Checkpoint(
         clock=replace(engine.clock),
@@ -59,33 +59,26 @@ def checkpoint_of(engine: SettlementEngine, **reading: Any) -> Checkpoint:
         unfinished_hours=[start for start, window in engine.windows.items() if window.unfinished],
         waiting_lines=len(waiting),
         waiting_examples=waiting_lines(waiting.take(slice(-_WAITING_EXAMPLES, None))),
-        **reading,
+        **input_progress,
     )
 
 
-def parse_checkpoint(value: bytes) -> Checkpoint:
-    fields = orjson.loads(value)
-    if fields["version"] != VERSION:
-        raise TopicsError(
-            f"the state topic has format {fields['version']}, from a later release; this one has {VERSION}"
-        )
-    return Checkpoint.model_validate(fields)
-
-
 class LogPosition(NamedTuple):
-    """A place in the log."""
+    """A place in the state log, as a Kafka offset and as a count of bytes."""
 
     offset: int
     bytes_before: int
 
 
 class StateLog:
+    """Turns an engine's state into records and back, and tracks which records a restore still needs."""
+
     def __init__(self, engine: SettlementEngine) -> None:
-        self._engine = engine
-        self._starts: dict[_SheetName, LogPosition] = {}
-        """Where the records that each sheet still needs begin."""
-        self._beginning: list[_SheetName] = []
-        self._saved: dict[_SheetName, list[bytes]] = {}
+        self.engine = engine
+        self._starts: dict[_TableKey, LogPosition] = {}
+        """Where the records that each state table still needs begin."""
+        self._restarted_tables: list[_TableKey] = []
+        self._saved: dict[_TableKey, list[bytes]] = {}
         self._pieces: list[bytes] = []
         self._last: bytes | None = None
         self._end = self._newest = self._trimmed = LogPosition(0, 0)
@@ -108,7 +101,7 @@ class StateLog:
     def restore(self) -> Checkpoint | None:
         if self._last is None:
             return None
-        engine, checkpoint = self._engine, parse_checkpoint(self._last)
+        engine, checkpoint = self.engine, Checkpoint.parse(self._last)
         engine.clock, engine.retention_start = replace(checkpoint.clock), checkpoint.floor
         for start in {hour for hour, _ in self._saved if hour is not None and hour >= engine.retention_start}:
             engine.window(start)
@@ -120,9 +113,9 @@ class StateLog:
         return checkpoint
 
     def records(self, checkpoint: Checkpoint) -> list[Record]:
-        """What the next transaction appends. `appended` must follow."""
-        state_tables = {(hour, s.schema.name): s for hour, s in self._engine.state_tables() if s.saved or s.unsaved}
-        self._starts = {name: mark for name, mark in self._starts.items() if name in state_tables}
+        """The records for the next transaction. Call `appended` once it has committed."""
+        state_tables = {(hour, s.schema.name): s for hour, s in self.engine.state_tables() if s.saved or s.unsaved}
+        self._starts = {name: start for name, start in self._starts.items() if name in state_tables}
         changes = {
             name: (False, state_table.save()) for name, state_table in state_tables.items() if state_table.unsaved
         }
@@ -136,26 +129,24 @@ class StateLog:
                 break
             changes[name] = (True, state_tables[name].save_whole())
             budget -= len(changes[name][1])
-        self._beginning = [name for name, (whole, _) in changes.items() if whole or name not in self._starts]
-        records = [record for name, change in changes.items() for record in _pieces(name, *change)]
+        self._restarted_tables = [name for name, (whole, _) in changes.items() if whole or name not in self._starts]
+        records: list[Record] = [
+            (orjson.dumps([*name, whole, pieces_left]), piece, [])
+            for name, (whole, packed) in changes.items()
+            for pieces_left, piece in pieces(packed)
+        ]
         return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), [])]
 
     def appended(self, first_offset: int, records: list[Record]) -> None:
         self._newest = LogPosition(first_offset, self._end.bytes_before)
-        self._starts |= dict.fromkeys(self._beginning, self._newest)
+        self._starts |= dict.fromkeys(self._restarted_tables, self._newest)
         self._end = LogPosition(first_offset + len(records), self._end.bytes_before + sum(len(r[1]) for r in records))
 
     def deletable_before(self) -> int | None:
-        """An offset before which nothing is needed, whenever that has come to be a good deal."""
+        """The offset before which a restore needs nothing, or None if too little would be freed to be worth it."""
         tail = min(self._starts.values(), default=self._newest)
         gained = LogPosition(tail.offset - self._trimmed.offset, tail.bytes_before - self._trimmed.bytes_before)
         if gained.offset < SLACK_RECORDS // 10 and gained.bytes_before < SLACK_BYTES // 4:
             return None
         self._trimmed = tail
         return tail.offset
-
-
-def _pieces(name: _SheetName, whole: bool, packed: bytes) -> Iterator[Record]:
-    starts = range(0, len(packed), RECORD_BYTES)
-    for piece, start in enumerate(starts, 1):
-        yield orjson.dumps([*name, whole, len(starts) - piece]), packed[start : start + RECORD_BYTES], []

@@ -19,7 +19,7 @@ from streams.settlement.record_batch import RecordBatch
 
 
 class Embedded:
-    """One book behind a running app's agents."""
+    """One settlement engine that is fed through a running app's agents, with no broker."""
 
     number = 0
 
@@ -28,11 +28,11 @@ class Embedded:
         self.engine = SettlementEngine()
         self.decoder = Decoder(0, 1)
 
-    def read_until(self, decoded: Decoded) -> int:
+    def advance_watermark(self, decoded: Decoded) -> int:
         return FOREVER
 
-    async def commit(self, step: RecordBatch) -> None:
-        """Packs the book's new rows as a worker does, which keeps a long run's memory small."""
+    async def commit(self, batch: RecordBatch) -> None:
+        """Packs the engine's new rows as a worker does, which keeps a long run's memory small."""
         for _, state_table in self.engine.state_tables():
             if state_table.unsaved:
                 state_table.save()
@@ -42,13 +42,13 @@ class Embedded:
         records: defaultdict[Topic, list[ConsumerRecord]] = defaultdict(list)
         for offset, (topic, key, value) in enumerate(messages):
             records[TOPICS[topic]].append(ConsumerRecord(topic, 0, offset, now, 1, key, value, None, 0, 0, ()))
-        step = RecordBatch(self, records)
-        await self._app.process(step)
-        return step
+        batch = RecordBatch(self, records)
+        await self._app.pipeline.process(batch)
+        return batch
 
     async def send_tables(self, batch: Batch) -> list[Lines]:
         """Sends rows as messages, and returns the lines that they issue."""
-        step = await self.send(message for table in batch for message in encode(table))
-        if step.decoded.rejects:
-            raise InputError(*(f"{reject.topic}: {reject.detail}" for reject in step.decoded.rejects))
-        return step.lines
+        sent = await self.send(message for table in batch for message in encode(table))
+        if sent.decoded.rejects:
+            raise InputError(*(f"{reject.topic}: {reject.detail}" for reject in sent.decoded.rejects))
+        return sent.lines

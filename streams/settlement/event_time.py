@@ -10,10 +10,12 @@ _LOOKAHEAD = HOUR
 
 
 class EventTimeMerge:
+    """Tracks the event time that each topic has been read to, and says which topics to pause."""
+
     def __init__(self, topics: Iterable[str]) -> None:
         self._recent = {topic: deque[int](maxlen=_WINDOW) for topic in topics}
 
-    def see(self, topic: str, times: Sequence[int]) -> None:
+    def observe(self, topic: str, times: Sequence[int]) -> None:
         self._recent[topic].extend(times[-_WINDOW:])
 
     def position(self, topic: str) -> int:
@@ -21,11 +23,11 @@ class EventTimeMerge:
         recent = sorted(self._recent[topic])
         return recent[_WINDOW // 2 - 1] if len(recent) == _WINDOW else min(recent, default=ALWAYS)
 
-    def read_until(self, behind: Collection[str]) -> int:
+    def watermark(self, behind: Collection[str]) -> int:
         """The instant from which input may be unread, given the topics that have unread messages."""
         return min(map(self.position, behind), default=FOREVER)
 
-    def too_far_ahead(self, read: int) -> set[str]:
+    def too_far_ahead(self, watermark: int) -> set[str]:
         """The topics to leave unread for now, so that a backlog stays in Kafka and not in memory."""
         full = (topic for topic, recent in self._recent.items() if len(recent) == _WINDOW)
-        return {topic for topic in full if self.position(topic) > read + _LOOKAHEAD}
+        return {topic for topic in full if self.position(topic) > watermark + _LOOKAHEAD}

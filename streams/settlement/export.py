@@ -1,4 +1,4 @@
-"""The newest revision of every line on the settlements topic."""
+"""Reads the lines on the settlements topic."""
 
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Any, TypeVar

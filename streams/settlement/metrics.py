@@ -26,7 +26,7 @@ _FACTOR_BUCKETS = (0.0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 
 
 class _LineTotals(Collector):
-    """Kept as arrays and in whole cents, so that counting a batch costs little and the dollars stay exact."""
+    """Totals of the lines issued, kept in arrays of whole cents so that counting is cheap and exact."""
 
     def __init__(self) -> None:
         self._lines = np.zeros((len(CHARGES), 2), np.int64)
@@ -65,6 +65,8 @@ class _LineTotals(Collector):
 
 
 class SettlementMetrics:
+    """The metrics of one settlement app, in a registry of their own."""
+
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -107,30 +109,30 @@ class SettlementMetrics:
         )
         self.restore = gauge("restore_duration_seconds", "How long the partition's last restore took")
 
-    def count(self, step: RecordBatch) -> None:
-        """Once the step's output is committed."""
-        shard = step.shard
-        for topic, records in step.records.items():
+    def count(self, batch: RecordBatch) -> None:
+        """Counts a batch. Call it once the batch's output is committed."""
+        shard = batch.shard
+        for topic, records in batch.records.items():
             if topic.keyed or shard.number == 0:
                 self._messages.labels(topic.name).inc(len(records))
-        for reject in step.decoded.rejects:
+        for reject in batch.decoded.rejects:
             self._rejects.labels(reject.reason).inc()
-        self._forwards.inc(len(step.decoded.forwards))
-        for schema, rows in step.late.items():
+        self._forwards.inc(len(batch.decoded.forwards))
+        for schema, rows in batch.late.items():
             self._late.labels(schema.name).inc(rows)
-        if step.lines:
-            self._totals.add(step.lines)
-        if step.records and any(len(lines.table) for lines in step.lines):
-            newest = max(records[-1].timestamp for records in step.records.values())
+        if batch.lines:
+            self._totals.add(batch.lines)
+        if batch.records and any(len(lines.table) for lines in batch.lines):
+            newest = max(records[-1].timestamp for records in batch.records.values())
             self._latency.observe(max(time.time() - newest / SECOND, 0))
-        # From the book's state and not from the batch, so that a feed stays silent across a restart.
+        # These come from the saved state, not the batch, so that a silent feed still shows as silent after a restart.
         for name, stamp in shard.decoder.newest_sent.items():
             self._last_message.labels(shard.number, name).set(stamp / SECOND)
         if shard.engine.clock.now:
             self._newest_price.labels(shard.number).set(shard.engine.clock.now / SECOND)
 
-    def show(self, partition: int, checkpoint: Checkpoint, lag: Mapping[str, int]) -> None:
-        """What only a book on Kafka knows."""
+    def set_progress(self, partition: int, checkpoint: Checkpoint, lag: Mapping[str, int]) -> None:
+        """Sets the gauges that exist only on Kafka, not in the embedded mode."""
         for topic, count in lag.items():
             self._lag.labels(partition, topic).set(count)
         self._waiting.labels(partition).set(checkpoint.waiting_lines)

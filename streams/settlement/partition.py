@@ -1,4 +1,4 @@
-"""One partition's book on Kafka: restores it, feeds it, and commits what it issues. docs/guarantee.md has the order."""
+"""One partition on Kafka: restores its engine, reads its input, and commits its lines with its state."""
 
 import asyncio
 import logging
@@ -6,10 +6,6 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
-
-from aiokafka import TopicPartition
-from aiokafka.admin import RecordsToDelete
 
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.line_json import line_json
@@ -18,15 +14,15 @@ from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.topics import TOPICS
 from streams.kafka.broker import REJECTS, SETTLEMENTS, STATE, Broker, TopicsError
-from streams.kafka.reader import read_topic
-from streams.kafka.writer import Record, send_records
+from streams.kafka.writer import Record
+from streams.runtime.transaction import FencedProducer, fenced_producer
 from streams.settlement.checkpoint import Checkpoint, StateLog, checkpoint_of
 from streams.settlement.decode import Decoded, Decoder
 from streams.settlement.partition_reader import PartitionReader
 from streams.settlement.record_batch import RecordBatch
 
 TRANSACTION_SECONDS = 30
-_QUIET_COMMIT_SECONDS = 1
+_IDLE_COMMIT_SECONDS = 1
 _BACKLOG_MESSAGES = 20_000
 _GATHER_SECONDS = 1.5
 _FETCH_BYTES = 2 << 20
@@ -43,90 +39,85 @@ def line_records(lines: Lines, run: str | None = None) -> list[Record]:
 async def open_partition(
     broker: Broker, number: int, partitions: int, horizon_hours: int
 ) -> AsyncIterator["Partition"]:
-    # Starting the producer fences every earlier owner and ends its open transaction. Only then is the state final.
-    transactions = {
-        "transactional_id": f"{broker.prefix}book-{number}",
-        "transaction_timeout_ms": TRANSACTION_SECONDS * 1000,
-    }
+    """Fences the partition's earlier owner, and restores the state that it last committed."""
     reading = {"max_partition_fetch_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 100, "auto_offset_reset": "none"}
-    async with broker.producer(**transactions) as producer, broker.consumer(**reading) as consumer:
+    # The name "book" must stay: a worker fences one of an earlier release only if their transactional ids are equal.
+    async with (
+        fenced_producer(broker, f"book-{number}", STATE, number, TRANSACTION_SECONDS) as producer,
+        broker.consumer(**reading) as consumer,
+    ):
         engine = SettlementEngine(horizon_hours)
         state = StateLog(engine)
-        async for records in read_topic(broker, STATE, [number]):
-            for record in records:
-                state.read(record)
+        async for record in producer.read_state():
+            state.read(record)
         checkpoint = state.restore() or Checkpoint(partitions=partitions)
         if checkpoint.partitions != partitions:
             raise TopicsError(f"the topics have {partitions} partitions, but were settled with {checkpoint.partitions}")
-        intake = PartitionReader(consumer, broker, number)
-        await asyncio.wait_for(intake.start(checkpoint.offsets), TRANSACTION_SECONDS)
-        yield Partition(broker, number, producer, intake, engine, state, checkpoint)
+        reader = PartitionReader(consumer, broker, number)
+        await asyncio.wait_for(reader.start(checkpoint.offsets), TRANSACTION_SECONDS)
+        yield Partition(producer, reader, state, checkpoint)
 
 
 class Partition:
-    def __init__(
-        self,
-        broker: Broker,
-        number: int,
-        producer: Any,
-        intake: PartitionReader,
-        engine: SettlementEngine,
-        state: StateLog,
-        last: Checkpoint,
-    ) -> None:
-        self._broker, self._producer, self._state = broker, producer, state
-        self.number, self.intake, self.engine, self.checkpoint = number, intake, engine, last
-        self.decoder = Decoder(number, last.partitions, last.newest_sent)
+    """Partition N of every resource topic, settled together by one engine."""
+
+    def __init__(self, producer: FencedProducer, reader: PartitionReader, state: StateLog, last: Checkpoint) -> None:
+        self._producer, self._state = producer, state
+        self.number, self.reader, self.engine, self.checkpoint = producer.partition, reader, state.engine, last
+        self.decoder = Decoder(self.number, last.partitions, last.newest_sent)
         self._late_rows, self._newest_telemetry = last.late_rows, last.newest_telemetry
         self._settled_at, self._gathering = 0.0, False
         self._unsaved_since: float | None = None
 
-    def read_until(self, decoded: Decoded) -> int | None:
-        """Deep in a backlog, several batches are settled together: an hour costs the same for one as for many."""
-        read, now = self.intake.advance(decoded), time.monotonic()
-        self._gathering = sum(self.intake.lag.values()) > _BACKLOG_MESSAGES and now - self._settled_at < _GATHER_SECONDS
+    def advance_watermark(self, decoded: Decoded) -> int | None:
+        """Deep in a backlog, several batches are settled together: settling an hour costs the same either way."""
+        watermark, now = self.reader.advance(decoded), time.monotonic()
+        self._gathering = sum(self.reader.lag.values()) > _BACKLOG_MESSAGES and now - self._settled_at < _GATHER_SECONDS
         if self._gathering:
             return None
         self._settled_at = now
-        return read
+        return watermark
 
-    async def commit(self, step: RecordBatch) -> None:
-        """A step with nothing to say may wait for company. Until then its offsets are uncommitted too."""
-        self._note(step)
+    async def commit(self, batch: RecordBatch) -> None:
+        """A batch with no output may be committed with a later one, offsets and all, to save a transaction."""
+        self._track_input(batch)
         output: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
-        for lines in step.lines:
+        for lines in batch.lines:
             output[SETTLEMENTS, self.number] += line_records(lines)
-        for reject in step.decoded.rejects:
+        for reject in batch.decoded.rejects:
             output[REJECTS, 0].append((None, reject.model_dump_json().encode(), []))
-        for topic, partition, record in step.decoded.forwards:
+        for topic, partition, record in batch.decoded.forwards:
             output[topic, partition].append(record)
-        if not output and not self._must_save(step):
+        if not output and not self._must_save(batch):
             return
         checkpoint = self._checkpoint()
         state = self._state.records(checkpoint)
-        async with asyncio.timeout(TRANSACTION_SECONDS):
-            await self._producer.begin_transaction()
-            first_offset, *_ = await asyncio.gather(
-                self._send_state(state), self._send_output(output), self._send_offsets(checkpoint)
-            )
-            await self._producer.commit_transaction()
-            self._state.appended(first_offset, state)
-            self.checkpoint, self._unsaved_since = checkpoint, None
+        # Every partition reads the market topics, so only partition 0 reports their offsets.
+        group_offsets = {
+            self.reader.partitions[name]: offset
+            for name, offset in checkpoint.offsets.items()
+            if TOPICS[name].keyed or self.number == 0
+        }
+        self._state.appended(await self._producer.commit(state, output, group_offsets), state)
+        self.checkpoint, self._unsaved_since = checkpoint, None
 
-    def _must_save(self, step: RecordBatch) -> bool:
-        """When input pauses, or has waited a second. Market data waits two: lines are likely to follow it at once."""
+    def _must_save(self, batch: RecordBatch) -> bool:
+        """Whether to commit a batch that has no output: yes if input has paused, or has been unsaved for a second.
+
+        Market data may stay unsaved for two seconds, because lines are likely to follow it at once.
+        """
         last = self.checkpoint
-        if self._gathering or (self.intake.offsets, self.intake.read == FOREVER) == (last.offsets, last.caught_up):
+        if self._gathering or (self.reader.offsets, self.reader.watermark == FOREVER) == (last.offsets, last.caught_up):
             return False
         self._unsaved_since = self._unsaved_since or time.monotonic()
-        patience = _QUIET_COMMIT_SECONDS * (1 if all(topic.keyed for topic in step.records) else 2)
-        return not step.records or time.monotonic() - self._unsaved_since >= patience
+        delay = _IDLE_COMMIT_SECONDS * (1 if all(topic.keyed for topic in batch.records) else 2)
+        return not batch.records or time.monotonic() - self._unsaved_since >= delay
 
-    def _note(self, step: RecordBatch) -> None:
-        if late := sum(step.late.values()):
+    def _track_input(self, batch: RecordBatch) -> None:
+        if late := sum(batch.late.values()):
             self._late_rows += late
             log.warning("%d rows are older than the horizon; `basepoint resettle` settles them", late)
-        for table in step.decoded.tables:
+        for table in batch.decoded.tables:
             if table.schema is tables.TELEMETRY:
                 plausible = table["time"] < (self.engine.clock.now or FOREVER) + HOUR
                 newest = int(table["time"].max(initial=ALWAYS, where=plausible))
@@ -136,37 +127,13 @@ class Partition:
         return checkpoint_of(
             self.engine,
             partitions=self.checkpoint.partitions,
-            offsets=self.intake.offsets,
+            offsets=self.reader.offsets,
             newest_sent=self.decoder.newest_sent,
-            caught_up=self.intake.read == FOREVER,
+            caught_up=self.reader.watermark == FOREVER,
             newest_telemetry=self._newest_telemetry,
             late_rows=self._late_rows,
         )
 
-    async def _send_state(self, records: list[Record]) -> int:
-        return await send_records(self._producer, self._broker.topic(STATE), self.number, records)
-
-    async def _send_output(self, output: dict[tuple[str, int], list[Record]]) -> None:
-        await asyncio.gather(
-            *(
-                send_records(self._producer, self._broker.topic(name), at, records)
-                for (name, at), records in output.items()
-            )
-        )
-
-    async def _send_offsets(self, checkpoint: Checkpoint) -> None:
-        """For Kafka's own lag tools. A restore trusts the checkpoint, because a group's offsets expire."""
-        partitions = self.intake.partitions
-        offsets = {
-            partitions[name]: at for name, at in checkpoint.offsets.items() if TOPICS[name].keyed or not self.number
-        }
-        await self._producer.send_offsets_to_transaction(offsets, self._broker.group)
-
     async def trim(self) -> None:
         if (offset := self._state.deletable_before()) is not None:
-            await self._delete_before(offset)
-
-    async def _delete_before(self, offset: int) -> None:
-        async with asyncio.timeout(TRANSACTION_SECONDS), self._broker.admin() as admin:
-            partition = TopicPartition(self._broker.topic(STATE), self.number)
-            await admin.delete_records({partition: RecordsToDelete(offset)})
+            await self._producer.delete_state_before(offset)

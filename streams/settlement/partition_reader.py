@@ -1,4 +1,4 @@
-"""One book's input: its partition of each resource topic and the whole of each market topic, merged by event time."""
+"""Reads one partition's input."""
 
 from typing import Any
 
@@ -14,10 +14,15 @@ _POLL_MS = 200
 
 
 def input_partitions(broker: Broker, number: int) -> dict[str, TopicPartition]:
-    return {topic.name: TopicPartition(broker.topic(topic.name), number * topic.keyed) for topic in INPUT_TOPICS}
+    """What partition `number` reads of each input topic. A market topic has only partition 0."""
+    return {
+        topic.name: TopicPartition(broker.topic(topic.name), number if topic.keyed else 0) for topic in INPUT_TOPICS
+    }
 
 
 class PartitionReader:
+    """Reads one partition of each resource topic and the whole of each market topic, merged by event time."""
+
     def __init__(self, consumer: Any, broker: Broker, number: int) -> None:
         self._consumer = consumer
         self.partitions = input_partitions(broker, number)
@@ -25,14 +30,15 @@ class PartitionReader:
         self._paused: set[str] = set()
         self._ends: dict[str, int] = {}
         self.offsets: dict[str, int] = {}
-        """The next to read."""
-        self.read = ALWAYS
+        """The next offset to read on each topic."""
+        self.watermark = ALWAYS
+        """The instant from which input may be unread. It is FOREVER when no input is unread."""
 
     async def start(self, offsets: dict[str, int]) -> None:
         partitions = list(self.partitions.values())
         self._consumer.assign(partitions)
         firsts = await self._consumer.beginning_offsets(partitions)
-        await self._learn_ends(set(self.partitions))
+        await self._fetch_end_offsets(set(self.partitions))
         for name, partition in self.partitions.items():
             offset = offsets.get(name, firsts[partition])
             if offset < firsts[partition]:
@@ -42,15 +48,15 @@ class PartitionReader:
                 )
             self._consumer.seek(partition, offset)
 
-    async def _learn_ends(self, names: set[str]) -> None:
+    async def _fetch_end_offsets(self, names: set[str]) -> None:
         ends = await self._consumer.end_offsets([self.partitions[name] for name in names])
         self._ends |= {name: ends[self.partitions[name]] for name in names}
 
     async def poll(self) -> dict[Topic, list[ConsumerRecord]]:
-        ahead = self._merge.too_far_ahead(self.read)
+        ahead = self._merge.too_far_ahead(self.watermark)
         self._consumer.pause(*(self.partitions[name] for name in ahead - self._paused))
         if resumed := self._paused - ahead:
-            await self._learn_ends(resumed)
+            await self._fetch_end_offsets(resumed)
             self._consumer.resume(*(self.partitions[name] for name in resumed))
         self._paused = ahead
         fetched = await self._consumer.getmany(timeout_ms=_POLL_MS)
@@ -64,8 +70,8 @@ class PartitionReader:
         return {name: max(end - self.offsets[name], 0) for name, end in self._ends.items()}
 
     def advance(self, decoded: Decoded) -> int:
-        """A paused topic counts as having unread messages, because its end is not being watched."""
+        """Returns the new watermark. A paused topic counts as unread, because its end offset is not being watched."""
         for name, times in decoded.times.items():
-            self._merge.see(name, times)
-        self.read = self._merge.read_until(self._paused | {name for name, lag in self.lag.items() if lag})
-        return self.read
+            self._merge.observe(name, times)
+        self.watermark = self._merge.watermark(self._paused | {name for name, lag in self.lag.items() if lag})
+        return self.watermark

@@ -7,20 +7,22 @@ from aiokafka import TopicPartition
 
 from streams.kafka.broker import STATE, Broker
 from streams.kafka.reader import end_offsets, read_until
-from streams.settlement.checkpoint import CHECKPOINT_KEY, Checkpoint, parse_checkpoint
+from streams.settlement.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streams.settlement.partition_reader import input_partitions
 
 
 @dataclass(frozen=True)
 class Progress:
+    """How much of the input the workers have settled."""
+
     checkpoints: list[Checkpoint]
     """One for each partition."""
     unread: int
-    """Input messages that some book has not committed."""
+    """Input messages that some partition has not committed."""
 
     @property
     def caught_up(self) -> bool:
-        return not self.unread and all(engine.caught_up or not engine.offsets for engine in self.checkpoints)
+        return not self.unread and all(last.caught_up or not last.offsets for last in self.checkpoints)
 
 
 async def read_checkpoints(broker: Broker, partitions: int) -> list[Checkpoint]:
@@ -32,46 +34,46 @@ async def read_checkpoints(broker: Broker, partitions: int) -> list[Checkpoint]:
         for state in states:
             # The log ends in a checkpoint and a commit marker, unless the last transactions were aborted.
             values: list[bytes] = []
-            start, reach = ends[state], 2
+            start, lookback = ends[state], 2
             while not values and start > firsts[state]:
-                start, reach = max(ends[state] - reach, firsts[state]), reach * 4
+                start, lookback = max(ends[state] - lookback, firsts[state]), lookback * 4
                 consumer.pause(*states)
                 consumer.seek(state, start)
                 consumer.resume(state)
                 async for records in read_until(consumer, {state: ends[state]}):
                     values += [record.value for record in records if record.key == CHECKPOINT_KEY]
-            checkpoints.append(parse_checkpoint(values[-1]) if values else Checkpoint(partitions=partitions))
+            checkpoints.append(Checkpoint.parse(values[-1]) if values else Checkpoint(partitions=partitions))
     return checkpoints
 
 
 async def read_progress(broker: Broker, partitions: int) -> Progress:
-    # In this order, a message that a book passed on to another is counted.
+    # Checkpoints are read before end offsets, so a message forwarded to another partition is counted as unread.
     checkpoints = await read_checkpoints(broker, partitions)
     inputs = [input_partitions(broker, number) for number in range(partitions)]
-    ends = await end_offsets(broker, {partition for engine in inputs for partition in engine.values()})
+    ends = await end_offsets(broker, {partition for topics in inputs for partition in topics.values()})
     unread: dict[TopicPartition, int] = {}
-    for checkpoint, engine in zip(checkpoints, inputs, strict=True):
-        for name, partition in engine.items():
+    for checkpoint, topics in zip(checkpoints, inputs, strict=True):
+        for name, partition in topics.items():
             unread[partition] = max(unread.get(partition, 0), ends[partition] - checkpoint.offsets.get(name, 0))
     return Progress(checkpoints, sum(unread.values()))
 
 
 async def wait_for_workers(broker: Broker, partitions: int, patience_seconds: float) -> Progress:
-    """Waits until the workers have settled the input that is there now, or have stood still for so long."""
+    """Waits until the workers have settled the present input, or have made no progress for `patience_seconds`."""
     now = asyncio.get_running_loop().time
     progress = await read_progress(broker, partitions)
     inputs = [input_partitions(broker, number) for number in range(partitions)]
-    goal = await end_offsets(broker, {partition for engine in inputs for partition in engine.values()})
+    goal = await end_offsets(broker, {partition for topics in inputs for partition in topics.values()})
     moved_at, passed_at = now(), None
     while not progress.caught_up and now() - moved_at < patience_seconds:
         await asyncio.sleep(0.2)
         before, progress = progress, await read_progress(broker, partitions)
-        if [engine.offsets for engine in before.checkpoints] != [engine.offsets for engine in progress.checkpoints]:
+        if [last.offsets for last in before.checkpoints] != [last.offsets for last in progress.checkpoints]:
             moved_at = now()
         passed = all(
             checkpoint.offsets.get(name, 0) >= goal[partition]
-            for checkpoint, engine in zip(progress.checkpoints, inputs, strict=True)
-            for name, partition in engine.items()
+            for checkpoint, topics in zip(progress.checkpoints, inputs, strict=True)
+            for name, partition in topics.items()
         )
         # On a live feed there is always more input.
         if passed and now() - (passed_at := passed_at or now()) > patience_seconds:

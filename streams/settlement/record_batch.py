@@ -1,6 +1,5 @@
 """What passes between the agents: one batch of one partition's input, and what becomes of it."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -15,23 +14,25 @@ from streams.settlement.decode import Decoded, Decoder
 
 
 class Shard(Protocol):
-    """One book, with where its input comes from and where its output goes."""
+    """One settlement engine with its input and output: a Kafka partition, or the embedded mode."""
 
     number: int
     engine: SettlementEngine
     decoder: Decoder
 
-    def read_until(self, decoded: Decoded) -> int | None:
-        """With this batch read, the instant from which input may still be unread. None: read on before settling."""
+    def advance_watermark(self, decoded: Decoded) -> int | None:
+        """Returns the instant from which input may still be unread, or None to read more before settling."""
 
-    async def commit(self, step: "RecordBatch") -> None: ...
+    async def commit(self, batch: "RecordBatch") -> None: ...
 
 
 @dataclass(eq=False, repr=False)
 class RecordBatch:
+    """One poll's records of one shard. Each agent fills in its own results."""
+
     shard: Shard
     records: Mapping[Topic, Sequence[ConsumerRecord]]
     decoded: Decoded = field(default_factory=Decoded)
     late: Mapping[TableSchema, int] = field(default_factory=dict)
+    """For each table, the number of rows that came for hours that the engine no longer holds."""
     lines: list[Lines] = field(default_factory=list)
-    done: asyncio.Future[None] = field(default_factory=asyncio.Future)

@@ -26,7 +26,7 @@ _MOST_PROBLEMS = 50
 
 
 async def read_rejects(broker: Broker, after: int = 0) -> AsyncIterator[tuple[int, Reject]]:
-    """Each with its number, which rises along the topic. Topics are named without the prefix."""
+    """Yields each reject with its number, which rises along the topic. Topics are named without the prefix."""
     await broker.create_topics(existing_only=True)
     async for records in read_topic(broker, REJECTS, [0]):
         for record in (record for record in records if record.offset >= after):
@@ -61,12 +61,15 @@ def read_mended(content: bytes, name: str) -> list[OutgoingMessage]:
     messages, problems = [], []
     for number, text in enumerate(rows, 1):
         try:
-            messages += [_mended(text)] if text.strip() else []
+            if text.strip():
+                messages.append(_mended(text))
         except ValueError as error:
             problems.append(f"{name}, row {number}: {error}")
     if problems:
-        more = [f"and {len(problems) - _MOST_PROBLEMS:,} more rows"] * (len(problems) > _MOST_PROBLEMS)
-        raise InputError(*problems[:_MOST_PROBLEMS], *more, "nothing was sent: mend these rows, or delete them")
+        shown = problems[:_MOST_PROBLEMS]
+        if len(problems) > _MOST_PROBLEMS:
+            shown.append(f"and {len(problems) - _MOST_PROBLEMS:,} more rows")
+        raise InputError(*shown, "nothing was sent: mend these rows, or delete them")
     return messages
 
 
@@ -94,7 +97,7 @@ def _mended(text: str) -> OutgoingMessage:
 
 
 def _settlement_key(topic: str, value: bytes) -> bytes | None:
-    """Puts the message before a worker's own decoder."""
+    """Checks the message with the worker's own decoder, and returns its key."""
     record: Any = ConsumerRecord(topic, 0, 0, 0, 0, None, value, None, 0, len(value), ())
     Decoder(0, 1).decode(TOPICS[topic], [record], decoded := Decoded())
     if decoded.rejects:

@@ -13,7 +13,9 @@ from aiokafka import AIOKafkaProducer
 
 from basepoint.billing.sink.ledger_sink import LedgerSink
 from basepoint.cli.app import main
+from streams.runtime import checkpoint as runtime_checkpoint
 from streams.runtime import worker
+from streams.runtime.transaction import FencedProducer
 from streams.settlement import checkpoint
 from streams.settlement.partition import Partition
 
@@ -22,12 +24,12 @@ WORKER_STEPS = {
     "fenced": (checkpoint.StateLog, "__init__", "after"),
     "restored": (checkpoint.StateLog, "restore", "after"),
     "settled": (AIOKafkaProducer, "begin_transaction", "before"),
-    "lines sent": (Partition, "_send_output", "after"),
-    "state sent": (Partition, "_send_state", "after"),
-    "offsets sent": (Partition, "_send_offsets", "after"),
+    "lines sent": (FencedProducer, "_send_output", "after"),
+    "state sent": (FencedProducer, "_send_state", "after"),
+    "offsets sent": (FencedProducer, "_send_offsets", "after"),
     "all sent": (AIOKafkaProducer, "commit_transaction", "before"),
     "committed": (AIOKafkaProducer, "commit_transaction", "after"),
-    "trimmed": (Partition, "_delete_before", "after"),
+    "trimmed": (FencedProducer, "delete_state_before", "after"),
 }
 LEDGER_STEPS = {
     "lines read": (LedgerSink, "commit", "before"),
@@ -62,14 +64,15 @@ def die_at(owner, name, when):
     setattr(owner, name, functools.wraps(method)(awaited if inspect.iscoroutinefunction(method) else plain))
 
 
-async def commit(partition, step, commit=Partition.commit):
-    armed.set(bool(step.lines))
-    await commit(partition, step)
+async def commit(partition, batch, commit=Partition.commit):
+    armed.set(bool(batch.lines))
+    await commit(partition, batch)
 
 
 if __name__ == "__main__":
     worker.SESSION_SECONDS = SESSION_SECONDS
     checkpoint.SLACK_RECORDS, checkpoint.SLACK_BYTES, checkpoint.RECORD_BYTES = 10, 10_000, 5_000
+    runtime_checkpoint.RECORD_BYTES = checkpoint.RECORD_BYTES
     Partition.commit = commit
     if step := os.environ.get("CRASH_AT"):
         die_at(*(WORKER_STEPS | LEDGER_STEPS)[step])

@@ -38,7 +38,9 @@ class Faults:
 
     def _busy_worker(self):
         return eventually(
-            lambda: next(filter(self._stack.books_of, self._chance.sample(self._workers, len(self._workers))), None)
+            lambda: next(
+                filter(self._stack.partitions_of, self._chance.sample(self._workers, len(self._workers))), None
+            )
         )
 
     def worker_killed(self):

@@ -76,11 +76,11 @@ class Stack(AbstractContextManager):
                 continue
         raise AssertionError("it never reached the step at which it was to die")
 
-    def books_of(self, worker):
+    def partitions_of(self, worker):
         return (worker.get("/metrics") or "").count("basepoint_restore_duration_seconds{")
 
-    def await_books(self, worker, count=PARTITIONS):
-        eventually(lambda: self.books_of(worker) == count)
+    def await_partitions(self, worker, count=PARTITIONS):
+        eventually(lambda: self.partitions_of(worker) == count)
 
     def assert_ledger_equals_settle(self):
         """Returns the number of revisions."""

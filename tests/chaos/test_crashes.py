@@ -18,7 +18,7 @@ def test_a_worker_killed_at_each_step_of_the_commit_order_loses_and_repeats_noth
 
 
 def test_a_ledger_writer_killed_at_each_step_loses_and_repeats_nothing(stack):
-    stack.await_books(stack.worker())
+    stack.await_partitions(stack.worker())
     for step in LEDGER_STEPS:
         stack.feed_until_dead(stack.ledger_writer(crash_at=step))
     stack.feed_rest()
@@ -27,9 +27,9 @@ def test_a_ledger_writer_killed_at_each_step_loses_and_repeats_nothing(stack):
 
 def test_a_second_worker_joins_and_leaves(stack):
     stack.ledger_writer()
-    stack.await_books(first := stack.worker())
+    stack.await_partitions(first := stack.worker())
     second = stack.worker()
-    eventually(lambda: stack.feed() and stack.books_of(first) == stack.books_of(second) == 1, pause=0.3)
+    eventually(lambda: stack.feed() and stack.partitions_of(first) == stack.partitions_of(second) == 1, pause=0.3)
     stack.feed(40)
     assert second.stop() == 0
     stack.feed_rest()
@@ -38,11 +38,11 @@ def test_a_second_worker_joins_and_leaves(stack):
 
 def test_a_worker_paused_past_its_session_is_fenced_when_it_resumes(stack):
     stack.ledger_writer()
-    stack.await_books(sleeper := stack.worker())
+    stack.await_partitions(sleeper := stack.worker())
     stack.feed(60)
     sleeper.process.send_signal(signal.SIGSTOP)
     time.sleep(SESSION_SECONDS)
-    stack.await_books(stack.worker())
+    stack.await_partitions(stack.worker())
     stack.feed(60)
     settled(stack.broker)
     sleeper.process.send_signal(signal.SIGCONT)
@@ -56,7 +56,7 @@ def test_a_worker_paused_past_its_session_is_fenced_when_it_resumes(stack):
 
 def test_the_broker_and_the_database_each_crash_in_the_middle_of_a_replay(stack, node, server):
     writer = stack.ledger_writer()
-    stack.await_books(worker := stack.worker())
+    stack.await_partitions(worker := stack.worker())
     stack.feed(90)
     node.kill()
     node.start()

@@ -16,7 +16,7 @@ def of_topic(messages, topic):
 def test_input_sent_twice_and_shuffled(stack):
     messages = stack.day.messages * 2
     random.Random(1).shuffle(messages)
-    stack.await_books(stack.worker())
+    stack.await_partitions(stack.worker())
     for start in range(0, len(messages), 5000):
         send(stack.broker, messages[start : start + 5000])
     stack.assert_ledger_equals_settle()

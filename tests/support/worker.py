@@ -2,6 +2,7 @@
 
 import asyncio
 import subprocess
+import sys
 import urllib.request
 
 from schemas.lines import Line, Reject
@@ -12,6 +13,8 @@ from streams.settlement.progress import wait_for_workers
 from tests.support.system import BASEPOINT, free_port
 
 PARTITIONS = 2
+RELEASE = [sys.executable, "-P", "-m", "basepoint"]
+"""With `release_environment()`, this command runs the first release."""
 
 
 def flags(broker):
@@ -19,9 +22,17 @@ def flags(broker):
 
 
 class WorkerProcess:
+    SUBCOMMAND = "worker"
+
     def __init__(self, broker, *options, command=BASEPOINT, env=None):
         self.port = free_port()
-        arguments = ["worker", *flags(broker), f"--partitions={PARTITIONS}", f"--metrics-port={self.port}", *options]
+        arguments = [
+            self.SUBCOMMAND,
+            *flags(broker),
+            f"--partitions={PARTITIONS}",
+            f"--metrics-port={self.port}",
+            *options,
+        ]
         self.process = subprocess.Popen([*command, *arguments], env=env)
 
     def get(self, path):
@@ -31,6 +42,11 @@ class WorkerProcess:
                 return response.read().decode()
         except OSError:
             return None
+
+    def series(self):
+        """The name and labels of each of Basepoint's own metrics, except the one that holds its version."""
+        rows = (row for row in self.get("/metrics").splitlines() if row.startswith("basepoint_"))
+        return {row.rpartition(" ")[0] for row in rows if not row.startswith("basepoint_build_info")}
 
     def stop(self):
         self.process.terminate()
@@ -44,6 +60,10 @@ class WorkerProcess:
 
     def __exit__(self, *_):
         self.stop()
+
+
+class DispatcherProcess(WorkerProcess):
+    SUBCOMMAND = "dispatcher"
 
 
 def send(broker, messages):

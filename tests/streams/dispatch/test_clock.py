@@ -4,7 +4,7 @@ from tests.support.dispatch import instant
 
 def heard(clock, **minutes):
     for resource, minute in minutes.items():
-        clock.hear(resource, instant(minute - 5), instant(minute))
+        clock.observe(resource, instant(minute - 5), instant(minute))
     return clock.advance()
 
 

@@ -12,13 +12,13 @@ def record(topic, offset, value):
     return ConsumerRecord(topic, 0, offset, 0, 1, None, value, None, 0, 0, ())
 
 
-def until(desk, minute):
-    """What the desk publishes once telemetry has come as far as `minute`."""
+def until(controller, minute):
+    """What the controller publishes once telemetry has come as far as `minute`."""
     sample = {"resource": "one", "start": at(minute - 5), "step_seconds": 300, "mw": 100}
-    desk.take_telemetry([record("telemetry", minute, json.dumps(sample).encode())])
-    while desk.due:
-        desk.advance()
-    return [(topic, json.loads(value)) for topic, _, value in desk.flush()[0]]
+    controller.take_telemetry([record("telemetry", minute, json.dumps(sample).encode())])
+    while controller.due:
+        controller.advance()
+    return [(topic, json.loads(value)) for topic, _, value in controller.flush()[0]]
 
 
 def base_points(output):
@@ -27,10 +27,10 @@ def base_points(output):
 
 def test_an_advisory_schedule_that_binds_is_published_and_counted():
     runs, metrics = dispatcher(unit("one", 20), load(100), load(700, minutes=60)), DispatchMetrics()
-    desk = DispatchController(runs, DispatchCheckpoint(), metrics)
-    until(desk, 0)
+    controller = DispatchController(runs, DispatchCheckpoint(), metrics)
+    until(controller, 0)
     runs.time_limit_seconds = 0
-    output = until(desk, 5)
+    output = until(controller, 5)
     assert base_points(output) == [(at(10), 250)]
     assert "time limit" in dict(output)["dispatch-runs"]["failure"]
     labels = {"mode": "normal", "outcome": "advisory"}
@@ -38,22 +38,22 @@ def test_an_advisory_schedule_that_binds_is_published_and_counted():
 
 
 def test_dispatch_waits_where_the_load_forecast_ends_and_catches_up_when_more_comes():
-    desk = DispatchController(
+    controller = DispatchController(
         dispatcher(unit("one", 20), load(100), load(100, minutes=5)), DispatchCheckpoint(), DispatchMetrics()
     )
-    assert base_points(until(desk, 0) + until(desk, 5) + until(desk, 10)) == [(at(5), 100)]
-    desk.take_inputs(
+    assert base_points(until(controller, 0) + until(controller, 5) + until(controller, 10)) == [(at(5), 100)]
+    controller.take_inputs(
         {"dispatch-load": [record("dispatch-load", 0, load(100, minutes=60)[0].model_dump_json().encode())]}
     )
-    assert base_points(until(desk, 10)) == [(at(10), 100), (at(15), 100)]
+    assert base_points(until(controller, 10)) == [(at(10), 100), (at(15), 100)]
 
 
 def test_a_message_that_is_not_json_is_rejected_once_even_across_a_restart():
     bad = {"dispatch-units": [record("dispatch-units", 0, b"\xff")]}
     saved, reasons = DispatchCheckpoint(), []
     for _ in range(2):
-        desk = DispatchController(dispatcher(), saved, DispatchMetrics())
-        desk.take_inputs(bad)
-        output, saved = desk.flush()
+        controller = DispatchController(dispatcher(), saved, DispatchMetrics())
+        controller.take_inputs(bad)
+        output, saved = controller.flush()
         reasons += [json.loads(message.value)["reason"] for message in output]
     assert reasons == ["not_json"]

@@ -1,9 +1,9 @@
 """The dispatcher as a real process on real Kafka, with the test playing the units."""
 
 import json
-import subprocess
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -12,20 +12,25 @@ from schemas.dispatch_topics import RunReport
 from streams.kafka.writer import OutgoingMessage
 from tests.support.cases import standing_rows
 from tests.support.dispatch import at, command
-from tests.support.system import BASEPOINT, eventually, free_port, run
-from tests.support.worker import PARTITIONS, WorkerProcess, flags, records, rejects, revisions, send, settled
-
-
-class DispatcherProcess(WorkerProcess):
-    def __init__(self, broker, folder, *options):
-        self.port = free_port()
-        arguments = [folder, *flags(broker), f"--partitions={PARTITIONS}", f"--metrics-port={self.port}", *options]
-        self.process = subprocess.Popen([*BASEPOINT, "dispatcher", *arguments])
+from tests.support.release import release_environment
+from tests.support.system import eventually, run
+from tests.support.worker import (
+    PARTITIONS,
+    RELEASE,
+    DispatcherProcess,
+    WorkerProcess,
+    flags,
+    records,
+    rejects,
+    revisions,
+    send,
+    settled,
+)
 
 
 @contextmanager
-def dispatching(broker, folder, *options):
-    with DispatcherProcess(broker, folder, *options) as process:
+def dispatching(broker, folder, *options, **launch):
+    with DispatcherProcess(broker, folder, *options, **launch) as process:
         eventually(lambda: process.get("/readyz"))
         yield process
 
@@ -104,6 +109,39 @@ def test_runs_follow_market_time_survive_a_kill_and_are_settled(broker, network)
         if line.charge == "energy_imbalance"
     }
     assert (paid["HYDRO", at(0)], paid["STEAM", at(12)]) == (60 * 50 * 100 // 12, round(80 * 50 * 100 / 30))
+
+
+def test_a_dispatcher_takes_over_from_a_running_one_of_the_first_release(broker, network):
+    """It publishes what the release would have, had it gone on alone."""
+    release = {"command": RELEASE, "env": release_environment()}
+    unbroken = replace(broker, prefix=broker.prefix + "unbroken.")
+    before = (
+        [*market(), message("dispatch-load", node="nowhere", time=at(0), mw=5)],
+        telemetry(-5, 40),
+        telemetry(0, 60),
+    )
+    after = [*telemetry(5, 80), *telemetry(10, 100)]
+    with dispatching(broker, network, **release) as old, dispatching(unbroken, network, **release):
+        for messages in before:
+            send(broker, messages)
+            send(unbroken, messages)
+        reports(broker, 2)
+        old_series = old.series()
+        with dispatching(broker, network) as new:
+            send(broker, after)
+            send(unbroken, after)
+            assert reports(broker, 4) == reports(unbroken, 4)
+            assert old.process.wait(60) == 2
+            assert (new.get("/healthz"), new.get("/readyz")) == ("ok\n", "ready\n")
+            send(broker, [message("dispatch-load", node="J", time=at(120), mw=180)])
+            eventually(lambda: "basepoint_dispatch_messages_total{" in new.get("/metrics"))
+            inputs_not_sent_again = {
+                name for name in old_series if "dispatch-units" in name or "dispatch-offers" in name
+            }
+            assert old_series - new.series() == inputs_not_sent_again
+    for topic, partitions in {"base-points": PARTITIONS, "resources": PARTITIONS, "prices": 1}.items():
+        assert values(broker, topic, partitions) == values(unbroken, topic, partitions) != []
+    assert len(rejects(broker)) == 1
 
 
 def test_a_failed_solve_is_counted_and_a_second_dispatcher_fences_the_first(broker, network):

@@ -51,7 +51,7 @@ def test_each_copy_of_the_fleet_earns_what_the_fleet_does():
 def test_a_case_shifted_to_now_starts_in_this_hour_with_the_same_amounts():
     before = hour_of(int(time.time() * 1000))
     player = ReplayProducer(lambda: HOURS, LoadProfile(), shift_to_now=True)
-    shift = player.traffic.shift_ms
+    shift = player.profile.shift_ms
     assert parse_instant(at(0)) + shift in (before, before + HOUR)
     assert {(*key[:2], key[2] - shift // 1000): value for key, value in cents(player.input()).items()} == cents(HOURS)
 

@@ -3,7 +3,7 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
-from streams.runtime.web import add_routes, started, web_settings
+from streams.runtime.web import serving, web_settings
 from streams.settlement.app import SettlementApp
 from tests.support.system import free_port, run
 
@@ -13,8 +13,7 @@ FLEET, ACME = "fleet-0123456789abcdef", "acme-0123456789abcdef"
 @asynccontextmanager
 async def served(ready=lambda: True):
     app = SettlementApp(**web_settings(port := free_port()))
-    add_routes(app, app.metrics.registry, ready)
-    async with started(app), aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session:
+    async with serving(app, app.metrics.registry, ready), aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session:
 
         async def get(path, **headers):
             async with session.get(path, headers=headers) as response:

@@ -11,7 +11,7 @@ from schemas.errors import BasepointError
 from schemas.tables import by_hour
 from streams.replay.live_order import moments
 from streams.settlement import checkpoint
-from streams.settlement.checkpoint import StateLog, checkpoint_of, parse_checkpoint
+from streams.settlement.checkpoint import Checkpoint, StateLog, checkpoint_of
 from tests.support.market import Market, keyed
 from tests.support.random_market import random_market
 
@@ -49,6 +49,7 @@ def test_restarts_change_no_revision_and_the_log_stays_short(seed, monkeypatch):
     steady, untrimmed = play(seed, restart_share=0)
     for name, value in {"SLACK_RECORDS": 10, "SLACK_BYTES": 10_000, "RECORD_BYTES": 5_000}.items():
         monkeypatch.setattr(checkpoint, name, value)
+    monkeypatch.setattr("streams.runtime.checkpoint.RECORD_BYTES", checkpoint.RECORD_BYTES)
     restarted, longest = play(seed, restart_share=0.3)
     assert restarted == steady
     assert longest < untrimmed / 3
@@ -67,4 +68,4 @@ def test_a_state_log_of_version_1_opens_and_takes_a_correction():
 
 def test_a_checkpoint_from_a_later_release_is_refused():
     with pytest.raises(BasepointError, match="from a later release"):
-        parse_checkpoint(b'{"version": 2}')
+        Checkpoint.parse(b'{"version": 2}')

@@ -93,7 +93,7 @@ async def test_in_a_replay_a_price_is_old_in_market_time_and_new_by_its_arrival(
 async def test_a_partition_that_is_dropped_leaves_no_series(pipeline):
     await pipeline.send(Market().price().price(300, 600).messages())
     for partition in (0, 1):
-        pipeline.metrics.show(partition, Checkpoint(partitions=2, newest_telemetry=1), {"agc": 7})
+        pipeline.metrics.set_progress(partition, Checkpoint(partitions=2, newest_telemetry=1), {"agc": 7})
     pipeline.metrics.drop(0)
     assert {sample.labels["partition"] for sample in pipeline.series() if "partition" in sample.labels} == {"1"}
 

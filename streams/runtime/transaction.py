@@ -1,0 +1,81 @@
+"""The fenced Kafka transaction in which a service commits its output together with its state.
+
+The order is the same for every service, and docs/guarantee.md says why it is safe:
+
+1. Start the producer. This fences every earlier owner and ends its open transaction.
+2. Read the state. Only now is it final.
+3. For each batch, begin a transaction, send the state, the output and the input offsets, and commit.
+4. Now and then, delete the state records that a restore no longer needs.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from streams.kafka.broker import Broker
+from streams.kafka.reader import read_topic
+from streams.kafka.writer import Record, RoutedRecords, send_records, send_routed
+
+
+@dataclass(frozen=True)
+class FencedProducer:
+    """The only writer of one partition of a state topic, until another starts with the same transactional id."""
+
+    broker: Broker
+    producer: Any
+    state_topic: str
+    """The topic's name without the prefix."""
+    partition: int
+    timeout_seconds: int
+
+    async def read_state(self) -> AsyncIterator[ConsumerRecord]:
+        """Every committed state record, oldest first."""
+        async for records in read_topic(self.broker, self.state_topic, [self.partition]):
+            for record in records:
+                yield record
+
+    async def commit(
+        self, state: list[Record], output: RoutedRecords, group_offsets: Mapping[TopicPartition, int] | None = None
+    ) -> int:
+        """Commits everything or nothing, and returns the offset of the first state record.
+
+        `group_offsets` only serve Kafka's own lag tools. A restore trusts the state, because a group's offsets expire.
+        After an error it is unknown whether the commit happened, so the caller must start again from step 1.
+        """
+        async with asyncio.timeout(self.timeout_seconds):
+            await self.producer.begin_transaction()
+            first_offset, *_ = await asyncio.gather(
+                self._send_state(state), self._send_output(output), self._send_offsets(group_offsets)
+            )
+            await self.producer.commit_transaction()
+        return first_offset
+
+    async def delete_state_before(self, offset: int) -> None:
+        partition = TopicPartition(self.broker.topic(self.state_topic), self.partition)
+        async with asyncio.timeout(self.timeout_seconds), self.broker.admin() as admin:
+            await admin.delete_records({partition: RecordsToDelete(offset)})
+
+    async def _send_state(self, records: list[Record]) -> int:
+        return await send_records(self.producer, self.broker.topic(self.state_topic), self.partition, records)
+
+    async def _send_output(self, output: RoutedRecords) -> None:
+        await send_routed(self.broker, self.producer, output)
+
+    async def _send_offsets(self, offsets: Mapping[TopicPartition, int] | None) -> None:
+        if offsets is not None:
+            await self.producer.send_offsets_to_transaction(offsets, self.broker.group)
+
+
+@asynccontextmanager
+async def fenced_producer(
+    broker: Broker, name: str, state_topic: str, partition: int, timeout_seconds: int
+) -> AsyncIterator[FencedProducer]:
+    """Takes over from every earlier producer with this name. The prefix and the name make the transactional id."""
+    settings = {"transactional_id": broker.prefix + name, "transaction_timeout_ms": timeout_seconds * 1000}
+    async with broker.producer(**settings) as producer:
+        yield FencedProducer(broker, producer, state_topic, partition, timeout_seconds)
