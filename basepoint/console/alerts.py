@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Literal, NamedTuple
 
-from basepoint.console.day import Standing, sums
+from basepoint.console.day import ResourceSummary, sums
 from basepoint.console.state import KEPT_REJECTS, SILENCE, ConsoleState
 from basepoint.io.text import dollars
 from schemas.lines import Reject
@@ -19,6 +19,8 @@ _LEDGER_SLACK_LINES = 20_000
 
 
 class Alert(NamedTuple):
+    """One entry of the console's list of what needs attention, with the resource or line that it links to."""
+
     kind: Literal["penalty", "silent", "waiting", "rejects", "late", "ledger", "estimated"]
     severity: Literal["alarm", "warning", "note"]
     text: str
@@ -26,8 +28,8 @@ class Alert(NamedTuple):
     line: str | None = None
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def _count(number: int, noun: str, at_least: bool = False) -> str:
+    return f"{'At least ' if at_least else ''}{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _first_few(items: list[Alert], rest: str) -> list[Alert]:
@@ -37,81 +39,81 @@ def _first_few(items: list[Alert], rest: str) -> list[Alert]:
     return [*items[:_MOST_OF_A_KIND], Alert(items[0].kind, items[0].severity, text)]
 
 
-def _penalties(standings: Mapping[str, Standing]) -> Iterator[Alert]:
-    for resource, standing in standings.items():
-        if standing.off_signal:
-            how = standing.off_signal if standing.off_line else f"performing at {standing.factor:.2f}"
-            cost = dollars(-sums(standing.cents)["penalty_cents"])
-            line = standing.off_line.id if standing.off_line else None
+def _penalties(summaries: Mapping[str, ResourceSummary]) -> Iterator[Alert]:
+    for resource, summary in summaries.items():
+        if summary.off_signal:
+            how = summary.off_signal if summary.off_line else f"performing at {summary.factor:.2f}"
+            cost = dollars(-sums(summary.cents)["penalty_cents"])
+            line = summary.off_line.id if summary.off_line else None
             yield Alert("penalty", "alarm", f"is {how}: ${cost} in penalties today", resource, line)
 
 
-def _estimates(standings: Mapping[str, Standing]) -> Iterator[Alert]:
-    for resource, standing in standings.items():
-        if standing.estimated:
-            first = min(standing.estimated, key=lambda line: line.start)
-            text = f"has {_count(len(standing.estimated), 'estimated line')}, from {eastern(first.start):%H:%M}"
+def _estimates(summaries: Mapping[str, ResourceSummary]) -> Iterator[Alert]:
+    for resource, summary in summaries.items():
+        if summary.estimated:
+            first = min(summary.estimated, key=lambda line: line.start)
+            text = f"has {_count(len(summary.estimated), 'estimated line')}, from {eastern(first.start):%H:%M}"
             yield Alert("estimated", "warning", text, resource, first.id)
 
 
-def _waiting(floor: ConsoleState, participant: str | None) -> Iterator[Alert]:
+def _waiting(state: ConsoleState, participant: str | None) -> Iterator[Alert]:
     """A checkpoint counts the whole fleet's lines but names only a few, so a participant gets a lower bound."""
     needs = Counter(
         line.needs
-        for engine in floor.engines
-        for line in engine.waiting_examples
-        if floor.signals.may_see(participant, line.resource, round(line.start.timestamp() * 1000))
+        for checkpoint in state.checkpoints
+        for line in checkpoint.waiting_examples
+        if state.signals.may_see(participant, line.resource, round(line.start.timestamp() * 1000))
     )
     if needs:
-        count = needs.total() if participant else sum(engine.waiting_lines for engine in floor.engines)
-        lines = f"{'At least ' * bool(participant)}{_count(count, 'line')}"
+        count = needs.total() if participant else sum(checkpoint.waiting_lines for checkpoint in state.checkpoints)
+        lines = _count(count, "line", at_least=bool(participant))
         yield Alert("waiting", "warning", f"{lines} not settled, waiting for: {', '.join(sorted(needs))}")
 
 
-def _rejects(floor: ConsoleState, participant: str | None) -> Iterator[Alert]:
+def _rejects(state: ConsoleState, participant: str | None) -> Iterator[Alert]:
     def visible(reject: Reject) -> bool:
         key = b64decode(reject.key_base64 or "").decode(errors="replace")
-        return floor.signals.may_see(participant, key, floor.clock)
+        return state.signals.may_see(participant, key, state.clock)
 
     since = time.time() - _REJECT_SECONDS
-    if recent := [reject for reject in floor.rejects if reject.time.timestamp() > since and visible(reject)]:
-        count, last = f"{'At least ' * (len(recent) == KEPT_REJECTS)}{_count(len(recent), 'message')}", recent[-1]
-        # The detail quotes the message, which may be another's sent under the wrong key.
+    if recent := [reject for reject in state.rejects if reject.time.timestamp() > since and visible(reject)]:
+        count, last = _count(len(recent), "message", at_least=len(recent) == KEPT_REJECTS), recent[-1]
+        # The detail quotes the message, which may be another participant's, sent under the wrong key.
         why = last.reason if participant else last.detail[:160]
         yield Alert("rejects", "warning", f"{count} rejected in the last hour. The last, on {last.topic}: {why}")
 
 
-def _pipeline(floor: ConsoleState) -> Iterator[Alert]:
-    newest = max((engine.newest_telemetry for engine in floor.engines), default=0)
-    if newest and newest <= floor.clock - 2 * SILENCE:
+def _pipeline(state: ConsoleState) -> Iterator[Alert]:
+    newest = max((checkpoint.newest_telemetry for checkpoint in state.checkpoints), default=0)
+    if newest and newest <= state.clock - 2 * SILENCE:
         yield Alert("silent", "alarm", f"No telemetry from any resource since {eastern(newest):%b %d, %H:%M}")
-    if floor.ledger_problem:
-        yield Alert("ledger", "warning", floor.ledger_problem)
-    elif (unposted := floor.history.unposted) > _LEDGER_SLACK_LINES:
+    if state.ledger_problem:
+        yield Alert("ledger", "warning", state.ledger_problem)
+    elif (unposted := state.history.unposted) > _LEDGER_SLACK_LINES:
         yield Alert("ledger", "warning", f"The ledger is {unposted:,} lines behind the topic")
-    if late := sum(engine.late_rows for engine in floor.engines):
+    if late := sum(checkpoint.late_rows for checkpoint in state.checkpoints):
         yield Alert("late", "note", f"{_count(late, 'row')} came after the horizon; `basepoint resettle` settles them")
 
 
-def attention(
-    floor: ConsoleState,
+def current_alerts(
+    state: ConsoleState,
     participant: str | None,
-    standings: Mapping[str, Standing],
+    summaries: Mapping[str, ResourceSummary],
     silent: Mapping[str, int],
     today: bool,
 ) -> list[Alert]:
-    """`standings` and `silent` hold only what the participant may see."""
-    items = _first_few(list(_estimates(standings)), "resources have estimated lines")
+    """Lists the alerts, most urgent first. `summaries` and `silent` must hold only what the participant may see."""
+    items = _first_few(list(_estimates(summaries)), "resources have estimated lines")
     if today:
         quiet = [
             Alert("silent", "warning", f"has sent no telemetry since {eastern(since):%H:%M}", resource)
             for resource, since in silent.items()
         ]
         items[:0] = chain(
-            _pipeline(floor) if participant is None else (),
-            _first_few(list(_penalties(standings)), "resources are off their signal"),
+            _pipeline(state) if participant is None else (),
+            _first_few(list(_penalties(summaries)), "resources are off their signal"),
             _first_few(quiet, "resources are silent"),
-            _waiting(floor, participant),
-            _rejects(floor, participant),
+            _waiting(state, participant),
+            _rejects(state, participant),
         )
     return sorted(items, key=lambda item: ("alarm", "warning", "note").index(item.severity))

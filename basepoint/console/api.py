@@ -1,4 +1,4 @@
-"""The JSON API and the live feed. Each answer is limited to the participant that `scope` gives."""
+"""The JSON API and the live feed. Each answer is limited to the participant that `visible_participant` gives."""
 
 import asyncio
 from collections.abc import Collection
@@ -14,10 +14,10 @@ from aiohttp import web
 
 from basepoint.billing.ledger.posting import Posting
 from basepoint.billing.ledger.store import Ledger
-from basepoint.console.auth import TOKENS, refusal, scope
+from basepoint.console.auth import TOKENS, refusal, visible_participant
 from basepoint.console.day import PENALTIES, span_of
 from basepoint.console.fleet import fleet_view, lines_view
-from basepoint.console.history import Snapshot
+from basepoint.console.history import HistorySnapshot
 from basepoint.console.resource import resource_view
 from basepoint.console.state import ConsoleState, Listener
 from basepoint.reports.explanation import explain
@@ -28,7 +28,7 @@ from schemas.limits import FIRST_YEAR, LAST_YEAR
 from schemas.lines import CHARGES
 from schemas.market_time import EASTERN
 
-FLOOR = web.AppKey("floor", ConsoleState)
+STATE = web.AppKey("state", ConsoleState)
 BILLING = web.AppKey("billing", bool)
 CLOSING = web.AppKey("closing", asyncio.Event)
 MOST_POSTINGS = 10_000
@@ -57,7 +57,7 @@ def _number(request: web.Request, name: str, default: int, least: int, most: int
 
 def _day(request: web.Request) -> date:
     if not (text := request.query.get("day")):
-        return request.app[FLOOR].today
+        return request.app[STATE].today
     with suppress(ValueError):
         if date(FIRST_YEAR, 1, 1) <= (day := date.fromisoformat(text)) < date(LAST_YEAR, 12, 31):
             return day
@@ -75,37 +75,44 @@ def _charges(request: web.Request) -> set[str]:
 
 
 def _status(request: web.Request, participant: str | None) -> dict[str, Any]:
-    return request.app[FLOOR].status(participant) | {"signed_in": bool(request.app[TOKENS])}
+    return request.app[STATE].status(participant) | {"signed_in": bool(request.app[TOKENS])}
 
 
 @routes.get("/api/v1/status")
 async def status(request: web.Request) -> web.Response:
-    return _json(_status(request, scope(request)))
+    return _json(_status(request, visible_participant(request)))
 
 
 @routes.get("/api/v1/fleet")
 async def fleet(request: web.Request) -> web.Response:
-    floor, participant = request.app[FLOOR], scope(request)
-    return _json(fleet_view(floor, await floor.day(_day(request)), participant))
+    state, participant = request.app[STATE], visible_participant(request)
+    return _json(fleet_view(state, await state.day(_day(request)), participant))
 
 
 @routes.get("/api/v1/resource")
 async def resource(request: web.Request) -> web.Response:
-    floor, participant, name, day = request.app[FLOOR], scope(request), _text(request, "name"), _day(request)
-    whole_day = request.query.get("hours", "3" if day == floor.today else "day") == "day"
+    state, participant, name, day = (
+        request.app[STATE],
+        visible_participant(request),
+        _text(request, "name"),
+        _day(request),
+    )
+    whole_day = request.query.get("hours", "3" if day == state.today else "day") == "day"
     hours = None if whole_day else _number(request, "hours", 3, 1, 25)
-    if (view := await resource_view(floor, name, day, participant, hours)) is None:
+    if (view := await resource_view(state, name, day, participant, hours)) is None:
         raise refusal(web.HTTPNotFound, f"there is no resource {name[:200]!r} on {day}")
     return _json(view)
 
 
 @routes.get("/api/v1/lines")
 async def lines(request: web.Request) -> web.Response:
-    participant, name, charges = scope(request), request.query.get("resource") or None, _charges(request)
-    return _json(lines_view(await request.app[FLOOR].day(_day(request)), participant, name, charges))
+    participant, name, charges = visible_participant(request), request.query.get("resource") or None, _charges(request)
+    return _json(lines_view(await request.app[STATE].day(_day(request)), participant, name, charges))
 
 
-def _csv(history: Snapshot, day: date, participant: str | None, name: str | None, charges: Collection[str]) -> bytes:
+def _csv(
+    history: HistorySnapshot, day: date, participant: str | None, name: str | None, charges: Collection[str]
+) -> bytes:
     latest = history.latest(*span_of(day), name)
     chosen = (dict(line) for line in latest if participant in (None, line["participant"]) and line["charge"] in charges)
     tables = list(map(lines_table, iter(lambda: list(islice(chosen, 10_000)), [])))
@@ -116,9 +123,9 @@ def _csv(history: Snapshot, day: date, participant: str | None, name: str | None
 
 @routes.get("/api/v1/lines.csv")
 async def lines_csv(request: web.Request) -> web.Response:
-    participant, day, name = scope(request), _day(request), request.query.get("resource") or None
+    participant, day, name = visible_participant(request), _day(request), request.query.get("resource") or None
     body = await asyncio.to_thread(
-        _csv, request.app[FLOOR].history.snapshot(), day, participant, name, _charges(request)
+        _csv, request.app[STATE].history.snapshot(), day, participant, name, _charges(request)
     )
     headers = {"Content-Disposition": f'attachment; filename="basepoint-lines-{day}.csv"'}
     return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
@@ -126,26 +133,30 @@ async def lines_csv(request: web.Request) -> web.Response:
 
 @routes.get("/api/v1/line")
 async def line(request: web.Request) -> web.Response:
-    floor, participant, line_id = request.app[FLOOR], scope(request), _text(request, "id")
-    everyones = await asyncio.to_thread(floor.history.snapshot().revisions, line_id)
-    own = {each.revision: each for each in everyones if participant in (None, each.participant)}
+    state, participant, line_id = request.app[STATE], visible_participant(request), _text(request, "id")
+    unfiltered = await asyncio.to_thread(state.history.snapshot().revisions, line_id)
+    own = {each.revision: each for each in unfiltered if participant in (None, each.participant)}
     if (shown := own.get(_number(request, "revision", max(own, default=1), 1))) is None:
-        raise refusal(web.HTTPNotFound, f"there is no such {'revision of the ' * bool(own)}line {line_id[:300]!r}")
+        what = "revision of the line" if own else "line"
+        raise refusal(web.HTTPNotFound, f"there is no such {what} {line_id[:300]!r}")
     day = shown.start.astimezone(EASTERN).date()
     return _json(
         {
             "day": day,
-            "today": day == floor.today,
+            "today": day == state.today,
             "line": shown.model_dump(mode="json"),
             "explanation": explain(shown).model_dump(mode="json"),
             "revisions": [each.model_dump(mode="json") for each in own.values()],
-            "moved": everyones[-1].revision not in own,
+            "moved": unfiltered[-1].revision not in own,
         }
     )
 
 
-def _as_theirs(posting: Posting, ledger: Ledger) -> Posting:
-    """The revision that moved a line away is another participant's, so a reversal shows the one that it takes back."""
+def _with_own_revision(posting: Posting, ledger: Ledger) -> Posting:
+    """Hides another participant's revision.
+
+    When a revision moves a line to another participant, the reversal shows the earlier revision that it takes back.
+    """
     if posting.line.participant == posting.participant:
         return posting
     return posting.model_copy(update={"line": ledger.revisions(posting.line.id)[posting.line.revision - 2]})
@@ -153,7 +164,7 @@ def _as_theirs(posting: Posting, ledger: Ledger) -> Posting:
 
 @routes.get("/api/v1/postings")
 async def postings(request: web.Request) -> web.Response:
-    participant, ledger = scope(request), request.app[FLOOR].history.ledger
+    participant, ledger = visible_participant(request), request.app[STATE].history.ledger
     if not request.app[BILLING]:
         raise refusal(web.HTTPNotFound, "a cursor needs a lasting ledger: start the console with --ledger")
     after, most = _number(request, "after", 0, 0), _number(request, "limit", 1000, 1, MOST_POSTINGS)
@@ -161,7 +172,7 @@ async def postings(request: web.Request) -> web.Response:
     def read() -> dict[str, Any]:
         found = ledger.postings(after, most, participant)
         if participant is not None:
-            found = [_as_theirs(posting, ledger) for posting in found]
+            found = [_with_own_revision(posting, ledger) for posting in found]
         return {
             "postings": [posting.model_dump(mode="json") for posting in found],
             "cursor": found[-1].cursor if found else after,
@@ -173,22 +184,22 @@ async def postings(request: web.Request) -> web.Response:
 @routes.get("/api/v1/live", allow_head=False)
 async def live(request: web.Request) -> web.StreamResponse:
     """Server-sent events. An update goes out when lines come or the clock moves, and else as a heartbeat."""
-    floor, listener = request.app[FLOOR], Listener(scope(request))
+    state, listener = request.app[STATE], Listener(visible_participant(request))
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
     now, sent_at, clock = asyncio.get_running_loop().time, 0.0, None
-    floor.listeners.add(listener)
+    state.listeners.add(listener)
     try:
         await response.prepare(request)
         while not request.app[CLOSING].is_set():
-            if listener.count or floor.clock != clock or now() - sent_at >= _HEARTBEAT_SECONDS:
+            if listener.count or state.clock != clock or now() - sent_at >= _HEARTBEAT_SECONDS:
                 news = {"line_count": listener.count, "lines": [each.shown() for each in listener.lines]}
                 listener.lines.clear()
-                listener.count, sent_at, clock = 0, now(), floor.clock
+                listener.count, sent_at, clock = 0, now(), state.clock
                 update = orjson.dumps({"status": _status(request, listener.participant)} | news)
                 await response.write(b"event: update\ndata: %b\n\n" % update)
             await asyncio.sleep(_UPDATE_SECONDS)
     except ConnectionError:
         pass
     finally:
-        floor.listeners.discard(listener)
+        state.listeners.discard(listener)
     return response

@@ -1,4 +1,4 @@
-"""The gate before every route: tokens, the sign-in page, and the headers that keep answers private."""
+"""Authentication for every route: tokens, the sign-in page, and the headers that keep answers private."""
 
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -12,7 +12,7 @@ STATIC = Path(__file__).with_name("static")
 PAGES = ("/", "/resource", "/lines", "/line")
 TOKENS = web.AppKey("tokens", Tokens)
 _COOKIE = "basepoint_token"
-_OPEN = ("/healthz", "/readyz")
+_PUBLIC_PATHS = ("/healthz", "/readyz")
 _HEADERS = {
     # Plotly writes its own style sheets.
     "Content-Security-Policy": (
@@ -28,22 +28,22 @@ def refusal(kind: type[web.HTTPError], message: str) -> web.HTTPError:
     return kind(text=orjson.dumps({"error": message}).decode(), content_type="application/json")
 
 
-def _offered(request: web.Request) -> str | None:
+def _request_token(request: web.Request) -> str | None:
     return bearer(request.headers.get("Authorization")) or request.cookies.get(_COOKIE)
 
 
-def limit(request: web.Request) -> str | None:
-    """The only participant whose data the request's token may read. None: the whole fleet's."""
-    if (grant := request.app[TOKENS].check(_offered(request))) is None:
+def token_participant(request: web.Request) -> str | None:
+    """The only participant whose data the request's token may read, or None if it may read the whole fleet's."""
+    if (grant := request.app[TOKENS].check(_request_token(request))) is None:
         error = refusal(web.HTTPUnauthorized, "send a valid token as Authorization: Bearer TOKEN")
         error.headers["WWW-Authenticate"] = "Bearer"
         raise error
     return grant.participant
 
 
-def scope(request: web.Request) -> str | None:
+def visible_participant(request: web.Request) -> str | None:
     """The participant that the answer is limited to, by the token or by the query."""
-    own, asked = limit(request), request.query.get("participant") or None
+    own, asked = token_participant(request), request.query.get("participant") or None
     if own is not None and asked not in (None, own):
         raise refusal(web.HTTPForbidden, "this token is for another participant")
     return own or asked
@@ -66,11 +66,11 @@ async def _sign_in(request: web.Request) -> web.Response:
 
 
 @web.middleware
-async def gate(
+async def authenticate(
     request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
 ) -> web.StreamResponse:
     tokens = request.app[TOKENS]
-    if request.path in _OPEN:
+    if request.path in _PUBLIC_PATHS:
         return await handler(request)
     if not tokens.allows_host(request.host):
         raise refusal(web.HTTPForbidden, "with no token set, only a loopback name is served")
@@ -83,9 +83,9 @@ async def gate(
     if request.path in PAGES:
         if request.method == "POST":
             return await _sign_in(request)
-        if tokens.check(_offered(request)) is None:
+        if tokens.check(_request_token(request)) is None:
             return _sign_in_page()
-    limit(request)
+    token_participant(request)
     return await handler(request)
 
 

@@ -1,4 +1,4 @@
-"""One market day's lines in brief, with running totals. The highest revision of a line wins, whatever the order."""
+"""One market day's lines with running totals. The highest revision of a line counts, whatever the order of arrival."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ from processors.settlement.formulas.rule import SettlementPeriod
 from schemas.lines import Charge
 from schemas.market_time import INTERVAL, iso, midnight, parse_instant
 
-Fields: TypeAlias = Mapping[str, Any]
+LineJson: TypeAlias = Mapping[str, Any]
 """The JSON of a line."""
 
 OFF_SCHEDULE = frozenset(rule.charge for rule in off_schedule.RULES)
@@ -27,6 +27,8 @@ def span_of(day: date) -> tuple[int, int]:
 
 
 class LineSummary(NamedTuple):
+    """The few fields of a line that the console keeps in memory."""
+
     id: str
     resource: str
     participant: str
@@ -40,7 +42,7 @@ class LineSummary(NamedTuple):
     difference_mw: float | None
 
     @classmethod
-    def of(cls, line: Fields) -> Self:
+    def of(cls, line: LineJson) -> Self:
         known = line.get("determinants", {})
         return cls(
             line["id"],
@@ -74,7 +76,7 @@ class LineSummary(NamedTuple):
 
 @dataclass
 class Account:
-    """What one participant is paid for one resource. Lines are by their id."""
+    """One participant's lines for one resource, by line id, with their totals by charge."""
 
     lines: dict[str, LineSummary] = field(default_factory=dict)
     cents: Counter[str] = field(default_factory=Counter)
@@ -103,6 +105,8 @@ class Account:
 
 
 class Day:
+    """The newest revision of each line of one market day, in an account for each resource and participant."""
+
     def __init__(self, day: date, lines: Iterable[LineSummary] = ()) -> None:
         self.date = day
         self.start, self.end = span_of(day)
@@ -122,7 +126,7 @@ class Day:
             accounts[line.participant].add(line)
 
     def accounts(self, participant: str | None) -> dict[str, dict[str, Account]]:
-        """By resource, then participant: one participant's, or with None everyone's."""
+        """The accounts by resource and then by participant. With None for `participant`, everyone's are included."""
         visible = (
             (resource, {name: one for name, one in accounts.items() if one.lines and participant in (None, name)})
             for resource, accounts in self._accounts.items()
@@ -136,8 +140,8 @@ class Day:
                     yield from account.lines.values()
 
 
-class Standing:
-    """One resource's accounts taken together, as they stand at `now`."""
+class ResourceSummary:
+    """One resource's totals over all its accounts, and how well it is following its signal at `now`."""
 
     def __init__(self, accounts: Mapping[str, Account], now: int | None) -> None:
         """`now` is None for a day other than today."""
@@ -191,6 +195,6 @@ def sums(cents: Mapping[str, int]) -> dict[str, int]:
 
 
 def by_charge(cents: Mapping[str, int]) -> list[dict[str, Any]]:
-    """Largest first, without the charges that come to nothing."""
+    """Lists the charges whose total is not zero, largest first."""
     ranked = sorted(cents.items(), key=lambda entry: (-abs(entry[1]), entry[0]))
     return [{"charge": charge, "amount_cents": amount} for charge, amount in ranked if amount]

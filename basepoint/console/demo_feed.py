@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import orjson
@@ -14,7 +15,6 @@ from basepoint.console.day import LineSummary
 from basepoint.console.history import scratch_ledger
 from basepoint.console.server import application, serving
 from basepoint.console.state import ConsoleState
-from basepoint.simulator.demo import START
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
 from schemas.lines import Line
@@ -28,25 +28,27 @@ from streams.settlement.app import SettlementApp
 from streams.settlement.checkpoint import Checkpoint
 from streams.settlement.embedded import Embedded
 
-OPENING = START + 9 * HOUR + 30 * MINUTE
-"""The day up to here is settled at once, so the console opens on something to see."""
-_OUTAGE = ("WIND_1", OPENING - 20 * MINUTE, OPENING + 20 * MINUTE)
-"""This resource's telemetry stops and then comes all at once, so its lines are estimated and then revised."""
+_OPENS_AFTER = 9 * HOUR + 30 * MINUTE
+"""This much of the day is settled at once, so that the console opens with something to show."""
+_OUTAGE_RESOURCE, _HALF_OUTAGE = "WIND_1", 20 * MINUTE
+"""This resource's telemetry is held back around the opening, so that its lines are estimated and then revised."""
 
 log = logging.getLogger(__name__)
 
 
 class EmbeddedFeed:
-    def __init__(self, floor: ConsoleState, app: SettlementApp) -> None:
-        self._floor, self._app, self._embedded = floor, app, Embedded(app)
+    """Settles messages in this process, with no broker, and passes the results to the console's state."""
+
+    def __init__(self, state: ConsoleState, app: SettlementApp) -> None:
+        self._state, self._app, self._embedded = state, app, Embedded(app)
         self._newest_telemetry = 0
 
     async def send(self, messages: Iterable[OutgoingMessage]) -> None:
-        floor, engine = self._floor, self._embedded.engine
-        step = await self._embedded.send(messages)
-        issued = [orjson.loads(text) for lines in step.lines for text in line_json(lines)]
-        await asyncio.to_thread(floor.history.ledger.post, map(Line.model_validate, issued))
-        telemetry = (int(table["time"].max()) for table in step.decoded.tables if table.schema is TELEMETRY)
+        state, engine = self._state, self._embedded.engine
+        batch = await self._embedded.send(messages)
+        issued = [orjson.loads(text) for lines in batch.lines for text in line_json(lines)]
+        await asyncio.to_thread(state.history.ledger.post, map(Line.model_validate, issued))
+        telemetry = (int(table["time"].max()) for table in batch.decoded.tables if table.schema is TELEMETRY)
         self._newest_telemetry = max([self._newest_telemetry, *telemetry])
         waiting = waiting_lines(engine.waiting())
         checkpoint = Checkpoint(
@@ -56,42 +58,43 @@ class EmbeddedFeed:
             waiting_lines=len(waiting),
             waiting_examples=waiting,
         )
-        self._app.metrics.show(0, checkpoint, {})
-        floor.engines = [checkpoint]
-        floor.rejects += step.decoded.rejects
-        floor.take_input(step.decoded.tables, time.time())
-        floor.take_lines(list(map(LineSummary.of, issued)))
+        self._app.metrics.set_progress(0, checkpoint, {})
+        state.checkpoints = [checkpoint]
+        state.rejects += batch.decoded.rejects
+        state.take_input(batch.decoded.tables, time.time())
+        state.take_lines(list(map(LineSummary.of, issued)))
 
 
-def _with_outage(table: Table, due: Array) -> tuple[Table, Array]:
-    resource, start, end = _OUTAGE
+def _with_outage(opening: int, table: Table, due: Array) -> tuple[Table, Array]:
+    start, end = opening - _HALF_OUTAGE, opening + _HALF_OUTAGE
     if table.schema is not TELEMETRY:
         return table, due
-    held = (np.array(table.texts("resource")) == resource) & (due > start) & (due < end)
+    held = (np.array(table.texts("resource")) == _OUTAGE_RESOURCE) & (due > start) & (due < end)
     return table, np.where(held, end, due)
 
 
 def _due_by(instant: float, timeline: deque[tuple[int, list[Table]]]) -> Iterator[OutgoingMessage]:
-    """Takes them off the timeline."""
+    """Removes the tables that are due by `instant` from the timeline, and yields their messages."""
     while timeline and timeline[0][0] <= instant:
         for table in timeline.popleft()[1]:
             yield from encode(table)
 
 
 async def serve_demo(day: Sequence[Table], speed: float, tokens: Tokens, host: str, port: int) -> None:
-    """Until it is cancelled. `speed` is a multiple of real time."""
+    """Plays the day and serves the console until it is cancelled. `speed` is a multiple of real time."""
+    opening = min(int(table["time"].min()) for table in day if table.schema is TELEMETRY) + _OPENS_AFTER
     async with started(app := SettlementApp()):
         with scratch_ledger() as ledger:
-            floor = ConsoleState(ledger, simulated=True)
-            feed = EmbeddedFeed(floor, app)
-            timeline = deque(moments(by_hour(day), INTERVAL, _with_outage))
-            await feed.send(_due_by(OPENING, timeline))
-            floor.ready = True
-            async with serving(application(floor, tokens, registry=app.metrics.registry), host, port):
+            state = ConsoleState(ledger, simulated=True)
+            feed = EmbeddedFeed(state, app)
+            timeline = deque(moments(by_hour(day), INTERVAL, partial(_with_outage, opening)))
+            await feed.send(_due_by(opening, timeline))
+            state.ready = True
+            async with serving(application(state, tokens, registry=app.metrics.registry), host, port):
                 began = time.monotonic()
                 while timeline:
-                    await asyncio.sleep(began + (timeline[0][0] - OPENING) / SECOND / speed - time.monotonic())
-                    await feed.send(_due_by(OPENING + (time.monotonic() - began) * SECOND * speed, timeline))
-                floor.problems["demo"] = "The simulated day is over. These are its final figures."
+                    await asyncio.sleep(began + (timeline[0][0] - opening) / SECOND / speed - time.monotonic())
+                    await feed.send(_due_by(opening + (time.monotonic() - began) * SECOND * speed, timeline))
+                state.problems["demo"] = "The simulated day is over. These are its final figures."
                 log.info("The simulated day is over. The console stays up until it is stopped")
                 await asyncio.Event().wait()

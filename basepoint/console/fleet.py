@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from basepoint.console.alerts import attention
-from basepoint.console.day import Day, Standing, by_charge, sums
+from basepoint.console.alerts import current_alerts
+from basepoint.console.day import Day, ResourceSummary, by_charge, sums
 from basepoint.console.signals import Signals
 from basepoint.console.state import ConsoleState
 from schemas.market_time import iso
@@ -19,7 +19,7 @@ def _price(signals: Signals, day: Day, participant: str | None) -> dict[str, Any
     nodes = {
         signals.node(registration.price_node)
         for resource in signals.resources()
-        for *_, registration in signals.tenures(resource, participant, day.start, day.end)
+        for *_, registration in signals.registered_spans(resource, participant, day.start, day.end)
     }
     prices: defaultdict[int, list[float]] = defaultdict(list)
     for node in nodes:
@@ -33,29 +33,29 @@ def _price(signals: Signals, day: Day, participant: str | None) -> dict[str, Any
     return series[-1] | {"nodes": len(newest), "low": min(newest), "high": max(newest), "series": series}
 
 
-def fleet_view(floor: ConsoleState, day: Day, participant: str | None) -> dict[str, Any]:
-    today = day.date == floor.today
-    now = floor.clock if today else None
-    standings = {resource: Standing(accounts, now) for resource, accounts in day.accounts(participant).items()}
-    since = {name: floor.silent_since(name, participant) for name in floor.signals.resources()} if today else {}
+def fleet_view(state: ConsoleState, day: Day, participant: str | None) -> dict[str, Any]:
+    today = day.date == state.today
+    now = state.clock if today else None
+    summaries = {resource: ResourceSummary(accounts, now) for resource, accounts in day.accounts(participant).items()}
+    since = {name: state.silent_since(name, participant) for name in state.signals.resources()} if today else {}
     silent = {resource: instant for resource, instant in since.items() if instant}
     rows = [
-        {"resource": name, "silent_since": iso(silent[name]) if name in silent else None} | standing.shown()
-        for name, standing in standings.items()
+        {"resource": name, "silent_since": iso(silent[name]) if name in silent else None} | summary.shown()
+        for name, summary in summaries.items()
     ]
     rows.sort(key=_worst_first)
     cents: Counter[str] = Counter()
-    for standing in standings.values():
-        cents.update(standing.cents)
-    ranked = {str(row["resource"]): standings[str(row["resource"])] for row in rows}
+    for summary in summaries.values():
+        cents.update(summary.cents)
+    ranked = {str(row["resource"]): summaries[str(row["resource"])] for row in rows}
     return sums(cents) | {
         "day": day.date,
         "today": today,
         "participant": participant,
         "charges": by_charge(cents),
-        "price": _price(floor.signals, day, participant),
+        "price": _price(state.signals, day, participant),
         "resources": rows,
-        "attention": [item._asdict() for item in attention(floor, participant, ranked, silent, today)],
+        "attention": [item._asdict() for item in current_alerts(state, participant, ranked, silent, today)],
     }
 
 

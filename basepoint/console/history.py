@@ -16,24 +16,28 @@ import orjson
 from basepoint.billing.ledger.posting import newest
 from basepoint.billing.ledger.store import Ledger
 from basepoint.billing.ledger.tables import postings
-from basepoint.console.day import Fields, LineSummary
+from basepoint.console.day import LineJson, LineSummary
 from schemas.lines import Line
 
 
 @contextmanager
 def scratch_ledger() -> Iterator[Ledger]:
-    """One that lasts as long as the console does."""
+    """A temporary ledger that lasts as long as the console does."""
     with TemporaryDirectory(prefix="basepoint-") as folder, Ledger(Path(folder, "ledger.db")) as ledger:
         yield ledger
 
 
 class Unposted(NamedTuple):
+    """A line that has been read from the topic, and that the ledger has not posted yet."""
+
     offset: int
-    brief: LineSummary
+    summary: LineSummary
     value: bytes
 
 
 class History:
+    """The ledger, and for each partition the lines that come after the ledger's offset."""
+
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self._tail: defaultdict[int, deque[Unposted]] = defaultdict(deque)
@@ -46,27 +50,27 @@ class History:
         self._tail[partition].append(line)
 
     def release(self, posted: Mapping[int, int]) -> None:
-        """Given the last offset that the ledger has posted from each partition."""
+        """Drops the lines that the ledger now has. `posted` is the last offset that it posted from each partition."""
         for partition, tail in self._tail.items():
             while tail and tail[0].offset <= posted.get(partition, -1):
                 tail.popleft()
 
-    def snapshot(self) -> "Snapshot":
-        return Snapshot(self.ledger, [line for tail in self._tail.values() for line in tail])
+    def snapshot(self) -> "HistorySnapshot":
+        return HistorySnapshot(self.ledger, [line for tail in self._tail.values() for line in tail])
 
 
-class Snapshot(NamedTuple):
-    """Its reads block, and may run in a thread."""
+class HistorySnapshot(NamedTuple):
+    """The history with a copy of its unposted lines. Its reads block, and are safe to run in a thread."""
 
     ledger: Ledger
     tail: list[Unposted]
 
-    def latest(self, start: int, end: int, resource: str | None = None) -> Iterator[Fields]:
+    def latest(self, start: int, end: int, resource: str | None = None) -> Iterator[LineJson]:
         """The newest revision of each line that starts in [start, end), whoever it is billed to."""
         unposted = {
-            line.brief.id: line.value
-            for line in sorted(self.tail, key=lambda line: line.brief.revision)
-            if start <= line.brief.start < end and resource in (None, line.brief.resource)
+            line.summary.id: line.value
+            for line in sorted(self.tail, key=lambda line: line.summary.revision)
+            if start <= line.summary.start < end and resource in (None, line.summary.resource)
         }
         query = newest(postings.c.line, start=start, end=end).execution_options(yield_per=2000)
         if resource is not None:
@@ -78,7 +82,7 @@ class Snapshot(NamedTuple):
         yield from map(orjson.loads, unposted.values())
 
     def revisions(self, line_id: str) -> list[Line]:
-        """Oldest first."""
-        unposted = [Line.model_validate_json(line.value) for line in self.tail if line.brief.id == line_id]
+        """Every revision of a line, oldest first."""
+        unposted = [Line.model_validate_json(line.value) for line in self.tail if line.summary.id == line_id]
         found = {line.revision: line for line in (*unposted, *self.ledger.revisions(line_id))}
         return [found[revision] for revision in sorted(found)]

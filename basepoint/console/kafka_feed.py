@@ -1,4 +1,4 @@
-"""Feeds the console from Kafka: lines from where the ledger stands, recent input, rejects and checkpoints."""
+"""Feeds the console from Kafka: the lines after the ledger's offsets, recent input, rejects and checkpoints."""
 
 import asyncio
 import logging
@@ -12,7 +12,6 @@ from pydantic import ValidationError
 
 from basepoint.billing.ledger.errors import LedgerError, LedgerUnavailableError
 from basepoint.billing.sink.ledger_sink import LedgerSink, StoredOffset
-from basepoint.cli.running import together
 from basepoint.console.day import LineSummary, span_of
 from basepoint.console.history import Unposted
 from basepoint.console.recent import recent_offset
@@ -22,6 +21,7 @@ from schemas.market_time import HOUR, SECOND
 from schemas.topics import TOPICS
 from streams.kafka.broker import REJECTS, SETTLEMENTS, Broker, BrokerError
 from streams.kafka.reader import end_offsets
+from streams.runtime.tasks import together
 from streams.settlement.decode import Decoded, Decoder
 from streams.settlement.progress import read_checkpoints
 
@@ -36,40 +36,44 @@ log = logging.getLogger(__name__)
 
 
 class KafkaFeed:
-    def __init__(self, floor: ConsoleState, broker: Broker, partitions: int) -> None:
-        self._floor, self._broker, self._partitions = floor, broker, partitions
+    """Keeps the console's state up to date from the topics and the ledger."""
+
+    def __init__(self, state: ConsoleState, broker: Broker, partitions: int) -> None:
+        self._state, self._broker, self._partitions = state, broker, partitions
         self._decoder = Decoder(0, 1)
-        self._bookmarks: dict[int, StoredOffset] = {}
-        """Where the ledger stood at the start."""
+        self._stored_offsets: dict[int, StoredOffset] = {}
+        """The ledger's offset in each partition when the console started."""
 
     def _partitions_of(self, name: str, keyed: bool = True) -> list[TopicPartition]:
         return [TopicPartition(self._broker.topic(name), number) for number in range(self._partitions if keyed else 1)]
 
     async def run(self) -> None:
-        """Until it is cancelled, or meets an error that trying again will not mend."""
-        self._floor.engines = await read_checkpoints(self._broker, self._partitions)
+        """Runs until it is cancelled, or meets an error that a retry cannot fix."""
+        self._state.checkpoints = await read_checkpoints(self._broker, self._partitions)
         lines, inputs = await self._line_offsets(), await self._input_offsets()
         await together(
             self._follow(lines, self._take_lines, self._room_for_lines),
             self._follow(inputs, self._take_input),
-            self._watch_books(),
+            self._watch_checkpoints(),
             self._watch_ledger(),
         )
 
-    def _read_bookmarks(self) -> dict[int, StoredOffset]:
-        ledger = self._floor.history.ledger
+    def _read_stored_offsets(self) -> dict[int, StoredOffset]:
+        ledger = self._state.history.ledger
         with ledger.database.reading() as connection:
-            return LedgerSink(ledger, self._broker).read_bookmarks(connection)
+            return LedgerSink(ledger, self._broker).read_offsets(connection)
 
     def _another_topic(self) -> LedgerError:
-        ledger, topic = self._floor.history.ledger.name, self._broker.topic(SETTLEMENTS)
+        ledger, topic = self._state.history.ledger.name, self._broker.topic(SETTLEMENTS)
         return LedgerError(f"{topic} is not the topic that the ledger {ledger} was filled from")
 
     async def _line_offsets(self) -> dict[TopicPartition, int]:
-        """At the last message that the ledger posted, whose stamp shows that this is the same topic."""
-        self._bookmarks = await asyncio.to_thread(self._read_bookmarks)
+        """Starts at the last message that the ledger posted, whose timestamp shows whether this is the same topic."""
+        self._stored_offsets = await asyncio.to_thread(self._read_stored_offsets)
         ends = await end_offsets(self._broker, self._partitions_of(SETTLEMENTS))
-        offsets = {at: self._bookmarks[at.partition][0] if at.partition in self._bookmarks else -1 for at in ends}
+        offsets = {
+            at: self._stored_offsets[at.partition][0] if at.partition in self._stored_offsets else -1 for at in ends
+        }
         if any(offsets[at] >= end for at, end in ends.items()):
             raise self._another_topic()
         return {at: max(offset, 0) for at, offset in offsets.items()}
@@ -79,9 +83,9 @@ class KafkaFeed:
         for at, end in (await end_offsets(self._broker, self._partitions_of(REJECTS, keyed=False))).items():
             # A transaction's marker takes an offset too.
             offsets[at] = max(end - 2 * KEPT_REJECTS, 0)
-        clock = self._floor.clock
+        clock = self._state.clock
         samples = clock - SAMPLE_HOURS * HOUR
-        day = min(span_of(self._floor.today)[0], samples)
+        day = min(span_of(self._state.today)[0], samples)
         async with self._broker.consumer(max_partition_fetch_bytes=1 << 14, fetch_max_wait_ms=10) as consumer:
             for name, since in {"prices": day, "base-points": day, "agc": samples, "telemetry": samples}.items():
                 for at in self._partitions_of(name, TOPICS[name].keyed):
@@ -113,29 +117,29 @@ class KafkaFeed:
 
     async def _room_for_lines(self) -> None:
         await asyncio.sleep(0)
-        while self._floor.history.unposted > MOST_UNPOSTED:
-            self._floor.problems["tail"] = "The ledger is far behind, and these figures wait for it."
+        while self._state.history.unposted > MOST_UNPOSTED:
+            self._state.problems["tail"] = "The ledger is far behind, and these figures wait for it."
             await asyncio.sleep(_POLL_SECONDS)
-        self._floor.problems.pop("tail", None)
+        self._state.problems.pop("tail", None)
 
     def _take_lines(self, records: Sequence[ConsumerRecord]) -> None:
         lines = []
         for record in records:
-            mark = self._bookmarks.get(record.partition)
-            if mark and mark.last_offset == record.offset:
-                if mark.stamp_ms != record.timestamp:
+            stored = self._stored_offsets.get(record.partition)
+            if stored and stored.last_offset == record.offset:
+                if stored.stamp_ms != record.timestamp:
                     raise self._another_topic()
                 continue
             try:
                 Line.model_validate_json(record.value or b"")
-                lines.append(brief := LineSummary.of(orjson.loads(record.value)))
+                lines.append(summary := LineSummary.of(orjson.loads(record.value)))
             except (ValueError, TypeError):
                 place = f"{record.topic} partition {record.partition}, offset {record.offset}"
                 log.error("The message at %s is not a line", place)
-                self._floor.problems["line"] = f"The message at {place} is not a line, and these figures lack it."
+                self._state.problems["line"] = f"The message at {place} is not a line, and these figures lack it."
                 continue
-            self._floor.history.append(record.partition, Unposted(record.offset, brief, record.value))
-        self._floor.take_lines(lines)
+            self._state.history.append(record.partition, Unposted(record.offset, summary, record.value))
+        self._state.take_lines(lines)
 
     def _take_input(self, records: Sequence[ConsumerRecord]) -> None:
         name = records[0].topic.removeprefix(self._broker.prefix)
@@ -143,29 +147,29 @@ class KafkaFeed:
             for record in records:
                 with suppress(ValidationError):
                     reject = Reject.model_validate_json(record.value or b"")
-                    self._floor.rejects.append(reject.model_copy(update={"value_base64": ""}))
+                    self._state.rejects.append(reject.model_copy(update={"value_base64": ""}))
             return
         self._decoder.decode(TOPICS[name], records, decoded := Decoded())
-        self._floor.take_input(decoded.tables, records[-1].timestamp / SECOND)
+        self._state.take_input(decoded.tables, records[-1].timestamp / SECOND)
 
-    async def _watch_books(self) -> None:
+    async def _watch_checkpoints(self) -> None:
         while True:
             await asyncio.sleep(_POLL_SECONDS)
             try:
                 async with asyncio.timeout(_PATIENCE_SECONDS):
-                    self._floor.engines = await read_checkpoints(self._broker, self._partitions)
-                self._floor.problems.pop("kafka", None)
+                    self._state.checkpoints = await read_checkpoints(self._broker, self._partitions)
+                self._state.problems.pop("kafka", None)
             except (KafkaError, BrokerError, TimeoutError):
-                self._floor.problems["kafka"] = "Kafka does not answer. These figures are not live."
+                self._state.problems["kafka"] = "Kafka does not answer. These figures are not live."
 
     async def _watch_ledger(self) -> None:
-        floor = self._floor
+        state = self._state
         while True:
             try:
-                marks = await asyncio.to_thread(self._read_bookmarks)
-                floor.history.release({number: mark.last_offset for number, mark in marks.items()})
-                await floor.day(floor.today)
-                floor.ledger_problem, floor.ready = None, True
+                offsets = await asyncio.to_thread(self._read_stored_offsets)
+                state.history.release({number: stored.last_offset for number, stored in offsets.items()})
+                await state.day(state.today)
+                state.ledger_problem, state.ready = None, True
             except LedgerUnavailableError as error:
-                floor.ledger_problem = str(error)
+                state.ledger_problem = str(error)
             await asyncio.sleep(_POLL_SECONDS)

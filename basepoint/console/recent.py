@@ -1,4 +1,7 @@
-"""Finds where the recent input begins in a topic, by the times in the messages: a replay's stamps are all of today."""
+"""Finds where the recent input begins in a topic.
+
+It uses the times inside the messages, because a replay's Kafka timestamps are all from when it ran.
+"""
 
 from contextlib import aclosing
 from typing import Any
@@ -16,7 +19,7 @@ _SAMPLE = 15
 
 
 async def recent_offset(consumer: Any, topic: Topic, partition: TopicPartition, since: int) -> int:
-    """By bisection, on the median time of a few messages. Input is only roughly in order, and so is the answer."""
+    """Bisects on the median time of a few messages. Input is only roughly in order, so the answer is approximate."""
     first, end = (await consumer.beginning_offsets([partition])), (await consumer.end_offsets([partition]))
     low, high = max(first[partition], end[partition] - MOST_MESSAGES), end[partition]
     consumer.assign([partition])

@@ -13,7 +13,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, gener
 
 from basepoint.billing.ledger.errors import LedgerError
 from basepoint.console import api
-from basepoint.console.auth import PAGES, STATIC, TOKENS, add_headers, gate, limit, refusal
+from basepoint.console.auth import PAGES, STATIC, TOKENS, add_headers, authenticate, refusal, token_participant
 from basepoint.console.state import ConsoleState
 from schemas.errors import BasepointError
 from streams.runtime.tokens import Tokens
@@ -39,32 +39,32 @@ async def _plain_errors(request: web.Request, handler: _Handler) -> web.StreamRe
     try:
         return await handler(request)
     except LedgerError as error:
-        # Its text names the database, which is not a participant's business.
+        # Its text names the database, which a participant should not see.
         log.warning("%s", error)
         raise refusal(web.HTTPServiceUnavailable, "the ledger cannot be read") from None
 
 
 def application(
-    floor: ConsoleState, tokens: Tokens, *, billing: bool = True, registry: CollectorRegistry | None = None
+    state: ConsoleState, tokens: Tokens, *, billing: bool = True, registry: CollectorRegistry | None = None
 ) -> web.Application:
     async def health(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
     async def readiness(_: web.Request) -> web.Response:
-        return web.Response(text="ready\n") if floor.ready else web.Response(text="not ready\n", status=503)
+        return web.Response(text="ready\n") if state.ready else web.Response(text="not ready\n", status=503)
 
     async def metrics(request: web.Request) -> web.Response:
         if registry is None:
             raise refusal(web.HTTPNotFound, "the workers serve the metrics")
-        if limit(request) is not None:
+        if token_participant(request) is not None:
             raise refusal(web.HTTPForbidden, "metrics cover the whole fleet, and this token one participant")
         return web.Response(body=generate_latest(registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def end_feeds(app: web.Application) -> None:
         app[api.CLOSING].set()
 
-    app = web.Application(middlewares=[gate, _plain_errors], client_max_size=4096)
-    app[api.FLOOR], app[api.BILLING], app[api.CLOSING], app[TOKENS] = floor, billing, asyncio.Event(), tokens
+    app = web.Application(middlewares=[authenticate, _plain_errors], client_max_size=4096)
+    app[api.STATE], app[api.BILLING], app[api.CLOSING], app[TOKENS] = state, billing, asyncio.Event(), tokens
     app.on_response_prepare.append(add_headers)
     app.on_shutdown.append(end_feeds)
     plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))

@@ -4,12 +4,12 @@ import logging
 
 from basepoint.billing.ledger.store import Ledger
 from basepoint.billing.sink.ledger_sink import LedgerSink
-from basepoint.cli.running import together
 from basepoint.console.history import scratch_ledger
 from basepoint.console.kafka_feed import KafkaFeed
 from basepoint.console.server import application, serving
 from basepoint.console.state import ConsoleState
 from streams.kafka.broker import Broker
+from streams.runtime.tasks import together
 from streams.runtime.tokens import Tokens
 
 log = logging.getLogger(__name__)
@@ -18,15 +18,15 @@ log = logging.getLogger(__name__)
 async def run_console(
     broker: Broker, partitions: int, ledger: str | None, tokens: Tokens, host: str, port: int
 ) -> None:
-    """Until it is cancelled. With no ledger it fills one of its own from the whole topic."""
+    """Serves until it is cancelled. With no ledger, it fills a temporary one from the whole topic."""
     tokens.allow_binding(host)
     partitions = await broker.create_topics(partitions)
     # A file that is not there is a mistyped path. A server's database may just be waiting for its first tables.
     with scratch_ledger() if ledger is None else Ledger(ledger, create="://" in ledger) as opened:
-        floor = ConsoleState(opened)
-        async with serving(application(floor, tokens, billing=ledger is not None), host, port):
-            works = [KafkaFeed(floor, broker, partitions).run()]
+        state = ConsoleState(opened)
+        async with serving(application(state, tokens, billing=ledger is not None), host, port):
+            tasks = [KafkaFeed(state, broker, partitions).run()]
             if ledger is None:
                 log.info("With no --ledger, the whole settlements topic is read")
-                works.append(LedgerSink(opened, broker).run(partitions))
-            await together(*works)
+                tasks.append(LedgerSink(opened, broker).run(partitions))
+            await together(*tasks)

@@ -15,12 +15,12 @@ KEPT_HOURS = 30
 _TICKS = HOUR // TICK
 _TICKS_AT_ONCE = 1 << 20
 
-Run: TypeAlias = tuple[int, int, float]
+Segment: TypeAlias = tuple[int, int, float]
 """A value, from a start to an end."""
 
 
-def _keep_nearest(hours: dict[int, dict[str, Array]] | dict[int, dict[str, dict[int, Run]]], now: int) -> None:
-    """By distance from the market clock, so that wrong dates push nothing out."""
+def _keep_nearest(hours: dict[int, dict[str, Array]] | dict[int, dict[str, dict[int, Segment]]], now: int) -> None:
+    """Keeps the hours nearest to the market clock, so that input with a wrong date cannot evict the current hours."""
     for hour in sorted(hours, key=lambda hour: abs(hour - now))[KEPT_HOURS:]:
         del hours[hour]
 
@@ -46,7 +46,7 @@ class SampleWindow:
             _keep_nearest(self._hours, now or int(np.median(part["time"])))
 
     def between(self, resource: str, start: int, end: int) -> Array:
-        """For whole hours. NaN where nothing is known."""
+        """The value at every tick from `start` to `end`, which are whole hours. It is NaN where nothing is known."""
         nothing = np.full(_TICKS, np.nan)
         hours = [self._hours.get(hour, {}).get(resource, nothing) for hour in range(start, end, HOUR)]
         return np.concatenate(hours, dtype=np.float64)
@@ -59,35 +59,39 @@ class SampleWindow:
         return None
 
 
-class Periods:
-    """Each subject's value for each interval."""
+class IntervalValues:
+    """A value for each interval, by resource or price node."""
 
     def __init__(self) -> None:
-        self._hours: dict[int, dict[str, dict[int, Run]]] = {}
+        self._hours: dict[int, dict[str, dict[int, Segment]]] = {}
 
-    def take(self, subjects: Iterable[str], starts: Array, ends: Array, values: Array, now: int) -> None:
-        for subject, start, end, value in zip(subjects, starts.tolist(), ends.tolist(), values.tolist(), strict=True):
-            self._hours.setdefault(hour_of(end - 1), {}).setdefault(subject, {})[end] = (start, end, value)
+    def take(self, keys: Iterable[str], starts: Array, ends: Array, values: Array, now: int) -> None:
+        for key, start, end, value in zip(keys, starts.tolist(), ends.tolist(), values.tolist(), strict=True):
+            self._hours.setdefault(hour_of(end - 1), {}).setdefault(key, {})[end] = (start, end, value)
         _keep_nearest(self._hours, now or int(np.median(ends)))
 
-    def between(self, subject: str, start: int, end: int) -> list[Run]:
-        """Those that end in these whole hours, in order."""
-        hours = (self._hours.get(hour, {}).get(subject, {}) for hour in range(start, end, HOUR))
-        return [runs[at] for runs in hours for at in sorted(runs)]
+    def between(self, key: str, start: int, end: int) -> list[Segment]:
+        """The intervals that end between two whole hours, in order."""
+        hours = (self._hours.get(hour, {}).get(key, {}) for hour in range(start, end, HOUR))
+        return [segments[at] for segments in hours for at in sorted(segments)]
 
 
 class Registration(NamedTuple):
+    """A resource's owner, kind and price node from some time on."""
+
     participant: str
     kind: str
     price_node: str
 
 
 class Signals:
+    """The registrations and the recent telemetry, AGC, base points and prices."""
+
     def __init__(self) -> None:
         self.clock = MarketClock()
-        """By the prices that have been sent, which the workers may not have reached."""
+        """Follows the prices on the topic, so it may be ahead of the workers' clocks."""
         self.telemetry, self.agc = SampleWindow(), SampleWindow()
-        self.base_points, self.prices = Periods(), Periods()
+        self.base_points, self.prices = IntervalValues(), IntervalValues()
         self._registrations: defaultdict[str, dict[int, Registration]] = defaultdict(dict)
         self._nodes: dict[str, str] = {}
 
@@ -118,7 +122,7 @@ class Signals:
     def resources(self) -> Iterable[str]:
         return self._registrations.keys()
 
-    def tenures(
+    def registered_spans(
         self, resource: str, participant: str | None, start: int, end: int
     ) -> list[tuple[int, int, Registration]]:
         """The parts of [start, end) in which the resource is this participant's, or with None anyone's."""
@@ -131,4 +135,4 @@ class Signals:
         ]
 
     def may_see(self, participant: str | None, resource: str, instant: int) -> bool:
-        return participant is None or bool(self.tenures(resource, participant, instant, instant + 1))
+        return participant is None or bool(self.registered_spans(resource, participant, instant, instant + 1))

@@ -1,4 +1,4 @@
-"""All that the console knows. A feed tells it what has come; the views read it."""
+"""The console's state. A feed updates it, and the views read it."""
 
 import asyncio
 import time
@@ -27,7 +27,7 @@ _LINES_IN_UPDATE = 100
 
 @dataclass(eq=False)
 class Listener:
-    """What one live feed has yet to send. A slow reader gets a count, so it holds nothing up."""
+    """The lines that one live connection has yet to send. Only the last few are kept, with a count of all."""
 
     participant: str | None
     count: int = 0
@@ -35,15 +35,17 @@ class Listener:
 
 
 class ConsoleState:
+    """All that the console shows: the history of lines, recent input, rejects and the workers' checkpoints."""
+
     def __init__(self, ledger: Ledger, *, simulated: bool = False) -> None:
         self.history, self.signals, self.simulated = History(ledger), Signals(), simulated
-        self.engines: Sequence[Checkpoint] = ()
+        self.checkpoints: Sequence[Checkpoint] = ()
         self.rejects: deque[Reject] = deque(maxlen=KEPT_REJECTS)
         self.listeners: set[Listener] = set()
         self.problems: dict[str, str] = {}
-        """Why the figures are not live, by what found it. Every participant sees these."""
+        """Why the figures are not live, by the check that found the problem. Every participant sees these."""
         self.ledger_problem: str | None = None
-        self.moved_at = time.time()
+        self.last_price_at = time.time()
         """When the newest interval's price was sent, by the wall clock."""
         self.ready = False
         self._newest_line = ALWAYS
@@ -52,9 +54,9 @@ class ConsoleState:
 
     @property
     def clock(self) -> int:
-        """The market clock of the book that is furthest on."""
+        """The market clock of the partition that is furthest ahead."""
         return (
-            max((engine.clock.now or engine.clock.closed for engine in self.engines), default=ALWAYS)
+            max((checkpoint.clock.now or checkpoint.clock.closed for checkpoint in self.checkpoints), default=ALWAYS)
             or self._newest_line
         )
 
@@ -63,7 +65,7 @@ class ConsoleState:
         return eastern((self.clock or int(time.time() * SECOND)) - 1).date()
 
     def take_lines(self, lines: Sequence[LineSummary]) -> None:
-        """They must be in the history already."""
+        """Adds lines to the loaded days and the live connections. They must be in the history already."""
         for day in self._days.values():
             day.take(lines)
         self._newest_line = max([self._newest_line, *(line.end for line in lines if line.charge not in DAY_AHEAD)])
@@ -77,10 +79,10 @@ class ConsoleState:
         for table in batch:
             self.signals.take(table)
         if self.signals.clock.now > before:
-            self.moved_at = sent_at
+            self.last_price_at = sent_at
 
     async def day(self, day: date) -> Day:
-        """Read from the history on first use, and kept up to date while it is today or among the last asked for."""
+        """Loads a day from the history on first use. Today and the last few days asked for are kept up to date."""
         if (load := self._loads.pop(day, None)) is None:
             self._days[day] = Day(day)
             load = asyncio.create_task(self._load(self._days[day]))
@@ -90,14 +92,15 @@ class ConsoleState:
             del self._loads[other], self._days[other]
         return await asyncio.shield(load)
 
-    async def _load(self, meanwhile: Day) -> Day:
-        lines = self.history.snapshot().latest(*span_of(meanwhile.date))
+    async def _load(self, arrivals: Day) -> Day:
+        """Reads a day in a thread. `arrivals` collects the lines that come during the read."""
+        lines = self.history.snapshot().latest(*span_of(arrivals.date))
         try:
-            day = await asyncio.to_thread(Day, meanwhile.date, map(LineSummary.of, lines))
+            day = await asyncio.to_thread(Day, arrivals.date, map(LineSummary.of, lines))
         except BaseException:
-            del self._loads[meanwhile.date], self._days[meanwhile.date]
+            del self._loads[arrivals.date], self._days[arrivals.date]
             raise
-        day.take(meanwhile.lines(None))
+        day.take(arrivals.lines(None))
         self._days[day.date] = day
         return day
 
@@ -108,7 +111,7 @@ class ConsoleState:
         return until if silent and self.signals.may_see(participant, resource, self.clock - 1) else None
 
     def status(self, participant: str | None) -> dict[str, Any]:
-        quiet = max(time.time() - self.moved_at, 0)
+        quiet = max(time.time() - self.last_price_at, 0)
         problem = next(iter(self.problems.values()), None) or self._backlog()
         return {
             "clock": iso(self.clock) if self.clock else None,
@@ -122,7 +125,10 @@ class ConsoleState:
         }
 
     def _backlog(self) -> str | None:
-        slowest, prices = min((engine.clock.now for engine in self.engines), default=ALWAYS), self.signals.clock.now
+        slowest, prices = (
+            min((checkpoint.clock.now for checkpoint in self.checkpoints), default=ALWAYS),
+            self.signals.clock.now,
+        )
         if slowest >= prices - SILENCE:
             return None
         return f"Settlement is behind: prices have reached {eastern(prices):%b %d, %H:%M}. Are the workers running?"

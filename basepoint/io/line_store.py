@@ -1,4 +1,4 @@
-"""Any number of lines, put aside in groups of resources so that they can be read in order without holding them all."""
+"""Sorts more lines than fit in memory."""
 
 import weakref
 from bisect import bisect_right
@@ -16,11 +16,13 @@ _GROUPS = 64
 
 
 class SortedLineStore:
+    """Holds lines in groups of resources, spilling to disk, and yields one group at a time in order of name."""
+
     def __init__(self, tables: Iterable[Table]) -> None:
-        self.names, self._spool = StringDictionary(), SpillBuffer()
-        weakref.finalize(self, self._spool.close)
-        self._firsts: list[str] = []
-        """The name at which each group begins."""
+        self.names, self._buffer = StringDictionary(), SpillBuffer()
+        weakref.finalize(self, self._buffer.close)
+        self._first_names: list[str] = []
+        """The resource name at which each group begins."""
         self._filled: set[int] = set()
         held, count = [], 0
         for table in filter(len, tables):
@@ -32,18 +34,18 @@ class SortedLineStore:
             self._put(concatenate(held), 1)
 
     def _put(self, table: Table, groups: int) -> None:
-        """The first lines decide where the groups begin."""
+        """Adds lines to their groups. The first call decides where the groups begin."""
         table = table.renamed(self.names)
-        if not self._firsts:
+        if not self._first_names:
             resources = sorted(self.names[code] for code in np.unique(table.subjects).tolist())
-            self._firsts = resources[:: -(-len(resources) // groups)]
-        group_of = np.array([bisect_right(self._firsts, name) for name in self.names], np.uint8)
+            self._first_names = resources[:: -(-len(resources) // groups)]
+        group_of = np.array([bisect_right(self._first_names, name) for name in self.names], np.uint8)
         for group, rows in table.split(group_of[table.subjects]):
-            self._spool.add(group, dict(rows.columns))
+            self._buffer.add(group, dict(rows.columns))
             self._filled.add(group)
 
     def __iter__(self) -> Iterator[Table]:
         """The newest revision of each line. A table's resources all come before the next one's, by name."""
         for group in sorted(self._filled):
-            table = Table(LINES, self._spool.get(group), self.names)
+            table = Table(LINES, self._buffer.get(group), self.names)
             yield SortedTable.newest(table.replace(sent=table["revision"])).table

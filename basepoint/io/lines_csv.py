@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 25_000
 
 
 def spreadsheet_text(text: str) -> str:
-    """With an apostrophe first if a spreadsheet would take it for a formula."""
+    """Puts an apostrophe before text that a spreadsheet would take for a formula."""
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
@@ -54,7 +54,7 @@ def _times(instants: Array) -> Any:
 
 
 def _decimals(units: Array, places: int) -> Any:
-    """Whole numbers of the last place, as decimal text."""
+    """Formats integers as decimals: 1234 with two places is 12.34."""
     words = np.stack([units, units >> 63], axis=1)
     return pa.Array.from_buffers(pa.decimal128(38, places), len(units), [None, pa.py_buffer(words)]).cast(pa.string())
 
@@ -118,7 +118,7 @@ def whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_lines(tables: Iterable[Table], path: Path) -> None:
-    """The tables come in the order of their resources' names."""
+    """Writes the lines of `tables`, which must come in the order of their resources' names."""
     with whole_or_nothing(path) as out:
         out.write(f"{HEADER}\n".encode())
         for table in tables:

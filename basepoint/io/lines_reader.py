@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from basepoint.io.case.file_schemas import checked_name, one_of
 from basepoint.io.lines_csv import spreadsheet_text
 from basepoint.io.tabular.columns import Field
 from basepoint.io.tabular.formats import open_sheets
+from basepoint.io.tabular.names import checked_name, one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader, join
 from basepoint.io.tabular.sheet import fold

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from schemas.errors import BasepointError
@@ -64,11 +64,13 @@ def _local_path(read: str | os.PathLike[str]) -> Path | None:
     text = os.fspath(read)
     if "://" not in text:
         return Path(text if os.path.lexists(text) else os.path.expanduser(text))  # noqa: PTH111 (Path's own can raise)
+    if text.strip().startswith("sqlite"):
+        from sqlalchemy import make_url
+        from sqlalchemy.exc import ArgumentError
 
-    from basepoint.billing.ledger.address import parse_address
-
-    url = parse_address(text)
-    return Path(str(url.database)) if url.drivername == "sqlite" else None
+        with suppress(ArgumentError, ValueError):  # a malformed address is refused when the ledger is opened
+            return Path(make_url(text.strip()).database or ":memory:").expanduser()
+    return None
 
 
 def _refuse_input(path: Path, source: Path) -> None:

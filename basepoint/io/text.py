@@ -17,6 +17,6 @@ def dollars(cents: int) -> str:
 
 
 def some_of(names: Collection[str]) -> str:
-    """The first few in order, and how many more there are."""
+    """Lists the first few names in order, and says how many more there are."""
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     return ", ".join((names if isinstance(names, Sequence) else sorted(names))[:_MOST_NAMED]) + more

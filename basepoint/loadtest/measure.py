@@ -31,7 +31,9 @@ _REAL_TIME = np.array([RULES[charge].period is not SettlementPeriod.DAY_AHEAD fo
 
 
 @dataclass(frozen=True)
-class Result:
+class LoadTestResult:
+    """What a load test sent, what the workers reported, and how fast and how right their lines were."""
+
     sent: list[Sent]
     readings: list[WorkerCounters]
     began: float
@@ -81,7 +83,7 @@ async def _read_back(broker: Broker, arrivals: _Arrivals) -> tuple[Table, Array]
 
 
 def differences(got: Table, expected: Table) -> list[tuple[str, int, int]]:
-    """The lines whose cents differ. One that a side lacks is 0 there."""
+    """The lines whose cents differ. A line that one side lacks counts as 0 on that side."""
     names = StringDictionary()
     sides = [SortedTable.newest(table.renamed(names)) for table in (got, expected)]
     both = concatenate([side.table for side in sides])
@@ -100,22 +102,22 @@ async def _delete_topics(broker: Broker, before: set[str]) -> None:
 
 
 async def measure(
-    broker: Broker, player: ReplayProducer, workers: int, partitions: int, keep: bool, on_sent: Callable[[Sent], None]
-) -> Result:
+    broker: Broker, producer: ReplayProducer, workers: int, partitions: int, keep: bool, on_sent: Callable[[Sent], None]
+) -> LoadTestResult:
     async with broker.admin() as admin:
         before = set(await admin.list_topics())
     if taken := [topic for topic in before if topic.startswith(broker.prefix)]:
         raise TopicsError(f"a load test needs a prefix of its own, and the topic {min(taken)} exists")
     try:
-        return await _measure(broker, player, workers, partitions, on_sent)
+        return await _measure(broker, producer, workers, partitions, on_sent)
     finally:
         if not keep:
             await _delete_topics(broker, before)
 
 
 async def _measure(
-    broker: Broker, player: ReplayProducer, workers: int, partitions: int, on_sent: Callable[[Sent], None]
-) -> Result:
+    broker: Broker, producer: ReplayProducer, workers: int, partitions: int, on_sent: Callable[[Sent], None]
+) -> LoadTestResult:
     arrivals, sent = _Arrivals(partitions), []
     readings: list[WorkerCounters] = []
     try:
@@ -126,7 +128,7 @@ async def _measure(
         ):
             watchers = [group.create_task(arrivals.follow(broker)), group.create_task(_watch(running, readings))]
             began = time.time()
-            async for moment in player.play(out):
+            async for moment in producer.play(out):
                 sent.append(moment)
                 on_sent(moment)
             if not (await wait_for_workers(broker, partitions, _PATIENCE_SECONDS)).caught_up:
@@ -140,8 +142,8 @@ async def _measure(
     timed = (revisions["revision"] == 1) & (revisions["missing"] == 0) & _REAL_TIME[start_and_charge(revisions)[1]]
     moment_of_line = np.searchsorted([moment.market_time for moment in sent], revisions["end"][timed])
     due_at = np.array([moment.due_at for moment in sent])[moment_of_line]
-    expected = Settlement([lines.table for progress in settle_span(player.input()) for lines in progress.lines])
-    return Result(
+    expected = Settlement([lines.table for progress in settle_span(producer.input()) for lines in progress.lines])
+    return LoadTestResult(
         sent,
         readings,
         began,

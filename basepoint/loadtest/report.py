@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from basepoint.io.text import dollars
-from basepoint.loadtest.measure import Result
+from basepoint.loadtest.measure import LoadTestResult
 
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "max": 100}
 _MOST_WRONG_SHOWN = 10
 _PLOT_POINTS = 300
 
 
-def figures(result: Result) -> dict[str, Any]:
+def figures(result: LoadTestResult) -> dict[str, Any]:
     messages, seconds = sum(moment.messages for moment in result.sent), result.ended - result.began
     latencies = result.latencies
     return {
@@ -31,7 +31,7 @@ def figures(result: Result) -> dict[str, Any]:
     }
 
 
-def text(result: Result) -> str:
+def text(result: LoadTestResult) -> str:
     found = figures(result)
     latency = ", ".join(f"{name} {seconds * 1000:,.0f} ms" for name, seconds in found["latency_seconds"].items())
     memory = f"{found['most_memory_bytes'] / 1e6:,.0f} MB in the largest worker at most"
@@ -48,8 +48,8 @@ def text(result: Result) -> str:
     return "\n".join([*(f"{name:<11} {value}" for name, value in rows.items()), *wrong])
 
 
-def plot(result: Result) -> str:
-    """A page that needs no network."""
+def plot(result: LoadTestResult) -> str:
+    """Plots the test as an HTML page that needs no network."""
     from plotly.subplots import make_subplots
 
     titles = ("Messages sent, in all", "Worst latency (ms)", "Lag (messages)", "Memory of the largest worker (MB)")

@@ -21,14 +21,18 @@ _WATCHED = ("basepoint_lag_messages", "process_resident_memory_bytes", "basepoin
 
 
 class WorkerCounters(NamedTuple):
+    """One reading of the metrics of all the workers."""
+
     at: float
     lag_messages: float
     memory_bytes: float
-    """Of the largest worker; 0 where the system does not tell."""
-    engines: int
+    """The largest worker's memory, or 0 where the system does not report it."""
+    open_partitions: int
 
 
 class Workers:
+    """The running worker processes, by their metrics port."""
+
     def __init__(
         self, session: aiohttp.ClientSession, processes: dict[int, asyncio.subprocess.Process], log: IO[bytes]
     ) -> None:
@@ -49,8 +53,8 @@ class Workers:
                 self.serving_since = self.serving_since or time.time()
                 for family in text_string_to_metric_families("\n".join(lines)):
                     watched[family.name] += [sample.value for sample in family.samples]
-        lag, memory, engines = watched.values()
-        return WorkerCounters(time.time(), sum(lag), max(memory, default=0), len(engines))
+        lag, memory, open_partitions = watched.values()
+        return WorkerCounters(time.time(), sum(lag), max(memory, default=0), len(open_partitions))
 
 
 def _free_port() -> int:
@@ -84,10 +88,10 @@ async def running_workers(broker: Broker, count: int, partitions: int) -> AsyncI
             )
             exits.push_async_callback(_stop, processes[port])
         workers, deadline = Workers(session, processes, log), time.monotonic() + _START_SECONDS
-        while (await workers.read()).engines != partitions:
+        while (await workers.read()).open_partitions != partitions:
             if time.monotonic() > deadline:
                 raise BasepointError(f"the workers were not ready within {_START_SECONDS} s")
             await asyncio.sleep(0.05)
         # Members that join later set off a rebalance.
-        await asyncio.sleep(3 * (count > 1))
+        await asyncio.sleep(3 if count > 1 else 0)
         yield workers

@@ -139,6 +139,6 @@ def demo_folder(seed: int) -> DispatchFolder:
 
 
 def demo_day(seed: int) -> list[Table]:
-    """All of settlement's input for the day, one table of each layout."""
-    steps = simulate(Scenario(demo_folder(seed), START, START + DAY, seed))
-    return merged(table for step in steps for table in step.tables)
+    """All of settlement's input for the day, as one table of each schema."""
+    intervals = simulate(Scenario(demo_folder(seed), START, START + DAY, seed))
+    return merged(table for interval in intervals for table in interval.tables)

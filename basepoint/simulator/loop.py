@@ -16,15 +16,18 @@ from schemas.tables import DAY_AHEAD, Table, TableSchema, concatenate
 
 @dataclass(frozen=True)
 class SimulatedInterval:
-    """Settlement's input up to `end`. The first step has no posting: it holds what is known ahead."""
+    """Settlement's input up to `end`.
+
+    The first has no binding interval: it holds what is known in advance, such as registrations and day-ahead schedules.
+    """
 
     end: int
     tables: list[Table]
-    posting: BindingInterval | None = None
+    binding: BindingInterval | None = None
 
 
 def _day_ahead(scenario: Scenario) -> Iterator[Table]:
-    """The same model over hourly points, a day at a time. Given schedules replace its own, resource by resource."""
+    """Runs dispatch over hourly points, a day at a time. The folder's own schedules replace the result by resource."""
     market, given = scenario.folder.market, scenario.folder.day_ahead
     first, named = hour_of(scenario.start), list({row.resource for row in given})
     for start in range(first, scenario.end, DAY):
@@ -36,12 +39,12 @@ def _day_ahead(scenario: Scenario) -> Iterator[Table]:
 
 
 def merged(tables: Iterable[Table]) -> list[Table]:
-    """One table for each layout that has rows."""
-    by_layout: dict[TableSchema, list[Table]] = {}
+    """Concatenates the tables of each schema, and leaves out the empty ones."""
+    by_schema: dict[TableSchema, list[Table]] = {}
     for table in tables:
         if len(table):
-            by_layout.setdefault(table.schema, []).append(table)
-    return [concatenate(parts) for parts in by_layout.values()]
+            by_schema.setdefault(table.schema, []).append(table)
+    return [concatenate(parts) for parts in by_schema.values()]
 
 
 def simulate(scenario: Scenario) -> Iterator[SimulatedInterval]:
@@ -52,10 +55,10 @@ def simulate(scenario: Scenario) -> Iterator[SimulatedInterval]:
     dispatcher, plant = Dispatcher(market, losses=scenario.losses), Plant(scenario)
     now = scenario.start
     while now < scenario.end:
-        posting = dispatcher.dispatch(now, plant.metered(now, dispatcher.mode(now)))
-        now = min(posting.end, scenario.end)
+        binding = dispatcher.dispatch(now, plant.metered(now, dispatcher.mode(now)))
+        now = min(binding.end, scenario.end)
         tables = [
-            *plant.follow(posting, now),
-            *results.closed_tables(results.posted_tables(market, posting), posting.start, now),
+            *plant.follow(binding, now),
+            *results.closed_tables(results.posted_tables(market, binding), binding.start, now),
         ]
-        yield SimulatedInterval(now, [table for table in tables if len(table)], posting)
+        yield SimulatedInterval(now, [table for table in tables if len(table)], binding)

@@ -1,4 +1,4 @@
-"""The physical side of the loop: units that lag and err, load that wanders, and the AGC that chases both."""
+"""The physical side of the simulation: units with lag and noise, load with forecast error, and AGC."""
 
 from collections.abc import Sequence
 
@@ -16,10 +16,10 @@ from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND, TICK
 from schemas.tables import AGC, TELEMETRY, Array, Table, TableSchema
 
 UNIT_NOISE = 0.001
-"""Of its upper limit, for a unit whose behaviour names none."""
+"""A unit's noise as a share of its upper limit, where its behaviour sets none."""
 LOAD_NOISE = 0.005
 WEATHER_NOISE = 0.04
-WANDER_SECONDS = 240
+ERROR_FADE_SECONDS = 240
 """How long an error of the load or wind forecast takes to fade."""
 
 
@@ -43,6 +43,8 @@ def _samples(schema: TableSchema, names: Sequence[str], which: Array, times: Arr
 
 
 class Plant:
+    """The simulated units and load. It keeps each unit's output and stored energy from one interval to the next."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._market = scenario, scenario.folder.market
         self._random = np.random.default_rng(scenario.seed)
@@ -56,7 +58,7 @@ class Plant:
         self._ramped = np.full(units, np.nan)
         self._offsets = np.zeros(units)
         self._level = self._market.fleet(np.array([scenario.start]), scenario.start).initial_mwh[0]
-        self._wander = np.zeros(len(self._names))
+        self._forecast_errors = np.zeros(len(self._names))
         self._readings: dict[int, Array] = {}
 
     def metered(self, now: int, mode: Mode) -> Metered:
@@ -65,12 +67,12 @@ class Plant:
         read_at = min(time for time in self._readings if time >= meters_read_at(now, mode))
         return Metered(self._readings[read_at], np.full(self._units, (now - read_at) / MINUTE), self._level)
 
-    def follow(self, posting: BindingInterval, end: int) -> list[Table]:
+    def follow(self, binding: BindingInterval, end: int) -> list[Table]:
         """Runs the interval. Returns its AGC signals and telemetry."""
-        run, point, start = posting.run, posting.point, posting.start
+        run, point, start = binding.run, binding.point, binding.start
         fleet = self._market.fleet(np.array([start]), start)
         base_point = run.schedules.energy[point]
-        capacity = megawatts(run.schedules.regulation[point]) * (posting.mode not in PICKUPS)
+        capacity = megawatts(run.schedules.regulation[point]) * (binding.mode not in PICKUPS)
         if self._scenario.ideal:
             times = np.array([start])
             signal = output = base_point[None]
@@ -79,7 +81,7 @@ class Plant:
             self._level = self._level + stored_mwh(base_point, (end - start) / HOUR, fleet.efficiency[0])
         else:
             times = np.array([start, *range(start // TICK * TICK + TICK, end, TICK)])
-            signal, output, load = self._respond(posting, fleet, capacity, times, end)
+            signal, output, load = self._respond(binding, fleet, capacity, times, end)
         metered = np.concatenate([fleet.registered[0] & ~fleet.border[0], np.ones(load.shape[1], bool)])
         return [
             _samples(AGC, self._names, capacity > 0, times, end, signal),
@@ -87,24 +89,24 @@ class Plant:
         ]
 
     def _errors(self, seconds: Array) -> Array:
-        """By time and name: forecast errors of unit variance, each fading into the next."""
-        kept = np.exp(-seconds / WANDER_SECONDS)
+        """Forecast errors of unit variance, by time and name. Each error decays into the next."""
+        kept = np.exp(-seconds / ERROR_FADE_SECONDS)
         errors: Array = self._random.standard_normal((len(seconds), len(self._names))) * np.sqrt(1 - kept**2)[:, None]
         for tick, share in enumerate(kept.tolist()):
-            errors[tick] += share * self._wander
-            self._wander = errors[tick]
+            errors[tick] += share * self._forecast_errors
+            self._forecast_errors = errors[tick]
         return errors
 
     def _respond(
-        self, posting: BindingInterval, fleet: Fleet, capacity: Array, times: Array, end: int
+        self, binding: BindingInterval, fleet: Fleet, capacity: Array, times: Array, end: int
     ) -> tuple[Array, Array, Array]:
-        run, point, units = posting.run, posting.point, self._units
+        run, point, units = binding.run, binding.point, self._units
         base_point, seconds = run.schedules.energy[point], np.diff(times, append=end) / SECOND
         if np.isnan(self._output).any():
             self._output = self._ramped = base_point
-        pickup = posting.mode in PICKUPS
+        pickup = binding.mode in PICKUPS
         origin = self._output if pickup else self._ramped
-        progress = np.minimum(seconds.cumsum() * SECOND / (run.case.points[point] - posting.start), 1)
+        progress = np.minimum(seconds.cumsum() * SECOND / (run.case.points[point] - binding.start), 1)
         ramped = origin + progress[:, None] * (base_point - origin)
 
         errors = self._errors(seconds)
@@ -135,7 +137,7 @@ class Plant:
         stores = np.flatnonzero(fleet.stores[0])
         efficiency, level = fleet.efficiency[0, stores], self._level[stores]
         min_mwh, max_mwh = fleet.min_mwh[0, stores], fleet.max_mwh[0, stores]
-        rated_mwh = np.maximum(high[0], -low[0])[stores] * (end - posting.start) / HOUR
+        rated_mwh = np.maximum(high[0], -low[0])[stores] * (end - binding.start) / HOUR
         near_a_limit = bool(((level - rated_mwh < min_mwh) | (level + rated_mwh > max_mwh)).any())
 
         signal, output, now = ramped.copy(), np.empty_like(ramped), self._output

@@ -7,6 +7,8 @@ from basepoint.io.network.folder import DispatchFolder
 
 @dataclass(frozen=True)
 class Scenario:
+    """The system, the span of time and the options of one simulation."""
+
     folder: DispatchFolder
     start: int
     end: int

@@ -1,4 +1,4 @@
-"""Where a simulation's steps go: into the book, or to Kafka."""
+"""Sends a simulation's intervals to the settlement engine, or to Kafka."""
 
 import asyncio
 from collections import Counter
@@ -15,26 +15,26 @@ from streams.kafka.writer import publisher
 
 
 class Tally:
-    """What was out of the ordinary in the runs."""
+    """Counts the dispatched intervals, and those that were congested, short of energy or otherwise unusual."""
 
     def __init__(self) -> None:
         self._runs = 0
         self._counts: Counter[str] = Counter()
 
-    def count(self, steps: Iterable[SimulatedInterval]) -> Iterator[SimulatedInterval]:
-        for step in steps:
-            if posting := step.posting:
-                gap_mw = posting.run.shortage_mw[posting.point]
+    def count(self, intervals: Iterable[SimulatedInterval]) -> Iterator[SimulatedInterval]:
+        for interval in intervals:
+            if binding := interval.binding:
+                gap_mw = binding.run.shortage_mw[binding.point]
                 seen = {
-                    f"in {posting.mode}": posting.mode is not Mode.NORMAL,
-                    "congested": bool(posting.run.binding[posting.point]),
+                    f"in {binding.mode}": binding.mode is not Mode.NORMAL,
+                    "congested": bool(binding.run.binding[binding.point]),
                     "short of energy": gap_mw > 1e-3,
                     "with surplus energy": gap_mw < -1e-3,
-                    "on an advisory schedule, because the solve failed": bool(posting.failure),
+                    "on an advisory schedule, because the solve failed": bool(binding.failure),
                 }
                 self._runs += 1
                 self._counts.update(what for what, holds in seen.items() if holds)
-            yield step
+            yield interval
 
     def __str__(self) -> str:
         return (
@@ -43,30 +43,30 @@ class Tally:
         )
 
 
-def _hours(steps: Iterable[SimulatedInterval]) -> Iterator[tuple[int, list[Table]]]:
-    """Each hour as soon as no later step can add to it. A base point is needed from five minutes before its end."""
+def _hours(intervals: Iterable[SimulatedInterval]) -> Iterator[tuple[int, list[Table]]]:
+    """Yields each hour once no later interval can add to it. A base point applies to the five minutes before it."""
     pending: dict[int, list[Table]] = {}
-    for step in steps:
-        for hour, tables in by_hour(step.tables):
+    for interval in intervals:
+        for hour, tables in by_hour(interval.tables):
             pending.setdefault(hour, []).extend(tables)
-        for hour in sorted(hour for hour in pending if hour + HOUR + INTERVAL <= step.end):
+        for hour in sorted(hour for hour in pending if hour + HOUR + INTERVAL <= interval.end):
             yield hour, merged(pending.pop(hour))
     yield from ((hour, merged(tables)) for hour, tables in sorted(pending.items()))
 
 
-def settle_steps(steps: Iterable[SimulatedInterval]) -> Settlement:
-    return collect(settle_span(_hours(steps)))
+def settle_steps(intervals: Iterable[SimulatedInterval]) -> Settlement:
+    return collect(settle_span(_hours(intervals)))
 
 
-async def publish_steps(broker: Broker, partitions: int, steps: Iterator[SimulatedInterval], speed: float) -> int:
+async def publish_steps(broker: Broker, partitions: int, intervals: Iterator[SimulatedInterval], speed: float) -> int:
     """Each interval is sent at its end, with market time running at `speed` times real time. Returns the count."""
     now = asyncio.get_running_loop().time
     async with publisher(broker, partitions) as out:
-        first = last = await asyncio.to_thread(next, steps)
+        first = last = await asyncio.to_thread(next, intervals)
         count, began = await out.send_tables(first.tables), now()
-        while step := await asyncio.to_thread(next, steps, None):
+        while interval := await asyncio.to_thread(next, intervals, None):
             if speed:
-                await asyncio.sleep(began + (step.end - first.end) / SECOND / speed - now())
-            count += await out.send_tables(step.tables)
-            last = step
+                await asyncio.sleep(began + (interval.end - first.end) / SECOND / speed - now())
+            count += await out.send_tables(interval.tables)
+            last = interval
         return count + await out.send_tables([Table.of(CLOCK, source="simulate", time=last.end)])

@@ -108,11 +108,11 @@ def our_seconds(parts: Parts, messages: list[MarketMessage]) -> tuple[float, Run
         began = time.perf_counter()
         dispatcher = Dispatcher(Market(Network(*parts), messages))
         dispatcher.memory = replace(before.memory, watched=np.empty(0, int))
-        posting = dispatcher.dispatch(START, metered)
+        binding = dispatcher.dispatch(START, metered)
         seconds.append(time.perf_counter() - began)
-    assert not posting.failure, posting.failure
-    assert posting.run.schedules.spin.any()
-    return min(seconds), posting.run
+    assert not binding.failure, binding.failure
+    assert binding.run.schedules.spin.any()
+    return min(seconds), binding.run
 
 
 def energy_only(parts: Parts, run: Run) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import statistics
-import sys
 import time
 
 import fleet
@@ -12,7 +11,6 @@ from basepoint.loadtest.workers import Workers, running_workers
 from streams.kafka.broker import Broker
 from streams.kafka.writer import publisher
 from streams.replay.live_order import moments
-from streams.settlement.progress import wait_for_workers
 
 DAYS = 7
 
@@ -25,11 +23,10 @@ async def _feed(broker: Broker, workers: Workers, first_hour: int, hours: int) -
             await out.send_tables(batch)
             if number % 6 == 0:
                 peak = max(peak, (await workers.read()).memory_bytes)
-    waiting = asyncio.create_task(wait_for_workers(broker, harness.PARTITIONS, 60))
+    waiting = asyncio.create_task(harness.catch_up(broker))
     while not (await asyncio.wait([waiting], timeout=0.2))[0]:
         peak = max(peak, (await workers.read()).memory_bytes)
-    if not waiting.result().caught_up:
-        sys.exit("the worker stood still")
+    await waiting
     return peak / 1e6
 
 
@@ -42,8 +39,7 @@ async def week(address: str, rounds: int) -> None:
     for hour in range(DAYS * 24, DAYS * 24 + rounds):
         await harness.publish(broker, fleet.hours(1, hour), frames=True)
         async with running_workers(broker, 1, harness.PARTITIONS) as workers:
-            if not (await wait_for_workers(broker, harness.PARTITIONS, 60)).caught_up:
-                sys.exit("the worker stood still")
+            await harness.catch_up(broker)
             restores.append(time.time() - workers.serving_since)
     days = ", ".join(f"{peak:,.0f}" for peak in peaks)
     harness.row(

@@ -24,13 +24,13 @@ ZONE_NAMES = [name for name, _ in ZONES.values()]
 UOL_MW = np.random.default_rng(0).integers(50, 600, RESOURCES).astype(float)
 
 
-def _grid(schema: TableSchema, names: list[str], times: Array, **values: Array | float) -> Table:
+def _table_by_time(schema: TableSchema, names: list[str], times: Array, **values: Array | float) -> Table:
     """Rows in time order, from values with a row for each time and a column for each of the first names."""
     count = max((np.shape(value)[-1] for value in values.values() if np.ndim(value)), default=len(names))
     shape = (len(times), count)
     flat = {name: np.broadcast_to(value, shape).ravel() if np.ndim(value) else value for name, value in values.items()}
-    subjects = {schema.key_column: np.tile(np.arange(count), len(times))}
-    return Table.coded(schema, names, time=np.repeat(times, count), **subjects, **flat)
+    keys = {schema.key_column: np.tile(np.arange(count), len(times))}
+    return Table.coded(schema, names, time=np.repeat(times, count), **keys, **flat)
 
 
 def _prices(
@@ -45,8 +45,10 @@ def _prices(
     if length == INTERVAL:
         services["regulation_movement"] = cents(0.05, 0.4, 1)
     return [
-        _grid(lbmp, ZONE_NAMES, ends, start=start, lbmp=cents(-2, 80), losses=cents(-1, 2), congestion=cents(0, 5)),
-        _grid(ancillary, ZONE_NAMES, ends, start=start, **services),
+        _table_by_time(
+            lbmp, ZONE_NAMES, ends, start=start, lbmp=cents(-2, 80), losses=cents(-1, 2), congestion=cents(0, 5)
+        ),
+        _table_by_time(ancillary, ZONE_NAMES, ends, start=start, **services),
     ]
 
 
@@ -65,10 +67,12 @@ def _hour(start: int) -> list[Table]:
     regulation = (regulates * random.choice([10.0, 10.0, 15.0], (12, RESOURCES)))[:, generators]
     return [
         Table.coded(tables.BIDS, NAMES, resource=np.arange(REGULATING), time=start, **bids),
-        _grid(tables.DAY_AHEAD, NAMES, np.array([start]), energy_mw=scheduled, regulation_mw=regulates * 10.0),
-        _grid(tables.BASE_POINTS, NAMES, ends, base_point_mw=base_points[:, generators], regulation_mw=regulation),
-        _grid(tables.AGC, NAMES, ticks, hold_ms=TICK, mw=signal[:, :REGULATING].round(2)),
-        _grid(tables.TELEMETRY, NAMES, ticks, hold_ms=TICK, mw=actual.round(3)),
+        _table_by_time(tables.DAY_AHEAD, NAMES, np.array([start]), energy_mw=scheduled, regulation_mw=regulates * 10.0),
+        _table_by_time(
+            tables.BASE_POINTS, NAMES, ends, base_point_mw=base_points[:, generators], regulation_mw=regulation
+        ),
+        _table_by_time(tables.AGC, NAMES, ticks, hold_ms=TICK, mw=signal[:, :REGULATING].round(2)),
+        _table_by_time(tables.TELEMETRY, NAMES, ticks, hold_ms=TICK, mw=actual.round(3)),
         *_prices(random, tables.DAY_AHEAD_PRICES, tables.DAY_AHEAD_ANCILLARY, ends[-1:], HOUR),
         *_prices(random, tables.REAL_TIME_PRICES, tables.REAL_TIME_ANCILLARY, ends, INTERVAL),
     ]

@@ -1,4 +1,4 @@
-"""What the benchmarks stand on: a broker, peers, timed processes, and a table of results."""
+"""What the benchmarks share: a broker, the peers' environments, timed processes and a table of results."""
 
 import asyncio
 import os
@@ -16,6 +16,7 @@ from processors.settlement.engine.span import Hours
 from streams.kafka.broker import DEFAULT_PARTITIONS, Broker
 from streams.kafka.writer import publisher
 from streams.replay.live_order import moments
+from streams.settlement.progress import wait_for_workers
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -36,7 +37,7 @@ def kafka(folder: Path, port: int) -> Iterator[str]:
 
 
 def peer_python(name: str, pins_file: str) -> Path:
-    """Each peer has an environment of its own."""
+    """Returns the Python of a peer's own environment, which is made on first use."""
     pins, environment = HERE / pins_file, ROOT / f".venv-{name}"
     installed = environment / pins_file
     if not installed.exists() or installed.read_bytes() != pins.read_bytes():
@@ -55,8 +56,13 @@ async def publish(broker: Broker, hours: Hours, *, frames: bool) -> int:
         return sum([await out.send_tables(batch, frames=frames) for _, batch in moments(hours)])
 
 
+async def catch_up(broker: Broker) -> None:
+    if not (await wait_for_workers(broker, PARTITIONS, 60)).caught_up:
+        sys.exit("the worker stood still")
+
+
 async def delete_topics(broker: Broker, *names: str) -> None:
-    """Those named, or all with the prefix."""
+    """Deletes the named topics, or else all those with the broker's prefix."""
     async with broker.admin() as admin:
         ours = [topic for topic in await admin.list_topics() if topic.startswith(broker.prefix)]
         await admin.delete_topics([broker.topic(name) for name in names] or ours)
@@ -64,6 +70,8 @@ async def delete_topics(broker: Broker, *names: str) -> None:
 
 
 class Usage(NamedTuple):
+    """The wall-clock time and peak memory of a process."""
+
     seconds: float
     peak_bytes: int
 

@@ -16,8 +16,8 @@ SKIPPED = 43 * MINUTE
 
 async def latency(address: str, copies: int, limit_ms: int) -> None:
     """An interval costs more the later in its hour it is, so the hour's last four are timed. Each is a round."""
-    player = ReplayProducer(lambda: fleet.hours(1), LoadProfile(frames=False, copies=copies), 1, skip_ms=SKIPPED)
-    result = await measure(harness.fresh(address), player, 1, harness.PARTITIONS, False, lambda _: None)
+    producer = ReplayProducer(lambda: fleet.hours(1), LoadProfile(frames=False, copies=copies), 1, skip_ms=SKIPPED)
+    result = await measure(harness.fresh(address), producer, 1, harness.PARTITIONS, False, lambda _: None)
     if result.wrong:
         sys.exit(f"{len(result.wrong)} lines are wrong")
     live_from = min(sent.due_at for sent in result.sent if sent.market_time > fleet.START + SKIPPED)

@@ -59,8 +59,8 @@ async def bare(broker: str, prefix: str, count: int, lines: int = 0) -> None:
         print(read / (time.perf_counter() - began))
 
 
-class Window:
-    """These peers are too slow to read everything, so their rate is taken over a stretch after they have warmed up."""
+class RateMeter:
+    """Measures the rate of a peer that is too slow to read everything, over a few seconds after it has warmed up."""
 
     def __init__(self, count: int) -> None:
         self._count, self._seen, self._first, self._opened = count, 0, 0.0, (0, 0.0)
@@ -92,7 +92,7 @@ def faust_table(broker: str, prefix: str, count: int) -> None:
     }
     app = faust.App(f"{prefix}faust-{uuid.uuid4().hex[:6]}", broker=f"kafka://{broker}", **settings)
     telemetry = app.topic(prefix + "telemetry", key_type=str, value_serializer="json")
-    out, sums, window = app.topic(prefix + "peer-lines"), app.Table("sums", partitions=4), Window(count)
+    out, sums, meter = app.topic(prefix + "peer-lines"), app.Table("sums", partitions=4), RateMeter(count)
 
     @app.agent(telemetry)
     async def average(stream: Any) -> None:
@@ -103,7 +103,7 @@ def faust_table(broker: str, prefix: str, count: int) -> None:
                 await out.send(key=resource, value=line(resource, current, total / samples))
                 total, samples = 0.0, 0
             sums[resource] = (interval, total + message["mw"][0], samples + 1)
-            window.tick()
+            meter.tick()
 
     faust.Worker(app, loglevel="ERROR", quiet=True).execute_from_commandline()
 
@@ -112,7 +112,10 @@ def quix_state(broker: str, prefix: str, count: int) -> None:
     from quixstreams import Application
 
     settings = {"auto_offset_reset": "earliest", "state_dir": tempfile.mkdtemp(), "loglevel": "ERROR"}
-    app, window = Application(broker, consumer_group=f"{prefix}quix-{uuid.uuid4().hex[:6]}", **settings), Window(count)
+    app, meter = (
+        Application(broker, consumer_group=f"{prefix}quix-{uuid.uuid4().hex[:6]}", **settings),
+        RateMeter(count),
+    )
 
     def average(message: dict[str, Any], state: Any) -> dict[str, Any] | None:
         interval, finished = interval_of(message), None
@@ -120,7 +123,7 @@ def quix_state(broker: str, prefix: str, count: int) -> None:
         if current != interval:
             finished, total, samples = line(message["resource"], current, total / samples), 0.0, 0
         state.set("sum", (interval, total + message["mw"][0], samples + 1))
-        window.tick()
+        meter.tick()
         return finished
 
     lines = app.dataframe(app.topic(prefix + "telemetry")).apply(average, stateful=True).filter(bool)

@@ -13,7 +13,6 @@ from aiokafka.admin import NewTopic
 from basepoint.loadtest.workers import running_workers
 from streams.kafka.broker import SETTLEMENTS, STATE, Broker
 from streams.kafka.reader import end_offsets, read_topic
-from streams.settlement.progress import wait_for_workers
 
 SAMPLE_HOURS, FRAME_HOURS = 6, 24
 
@@ -24,14 +23,13 @@ def _peer(name: str, broker: Broker, *numbers: int, python: Path | str = sys.exe
 
 
 async def _ours(broker: Broker) -> tuple[float, int]:
-    """The seconds from just before the worker's first book opens until its last line is on the topic, and the lines."""
+    """Returns the seconds from just before the worker opens a partition until its last line, and the count of lines."""
     await harness.delete_topics(broker, STATE, SETTLEMENTS)
     await broker.create_topics()
     async with running_workers(broker, 1, harness.PARTITIONS) as workers:
         while (await workers.read()).lag_messages:
             await asyncio.sleep(2)
-        if not (await wait_for_workers(broker, harness.PARTITIONS, 60)).caught_up:
-            sys.exit("the worker stood still")
+        await harness.catch_up(broker)
     lines, last = 0, 0
     async for records in read_topic(broker, SETTLEMENTS, range(harness.PARTITIONS)):
         lines, last = lines + len(records), max(last, records[-1].timestamp)

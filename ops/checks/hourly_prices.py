@@ -3,7 +3,7 @@
     python ops/checks/hourly_prices.py FOLDER
 
 FOLDER holds NYISO's *realtime_zone and *rtlbmp_zone files, loose or in their monthly zips. A virtual load of 1 MW is
-settled at every node in every hour, so its amount is our price, by the reader and the book that settle everything else.
+settled at every node in every hour, so its amount is our price, by the same reader and engine as any other amount.
 The exit status is 1 if a price differs, other than by a cent on an exact half-cent tie.
 """
 
@@ -101,7 +101,9 @@ def settled_cents(folder: Path) -> Iterator[tuple[Place, int, bool]]:
 
 
 @dataclass
-class Comparison:
+class PriceCheck:
+    """How our hourly prices compare with NYISO's."""
+
     hours: Counter[tuple[bool, int]] = field(default_factory=Counter)
     """Node-hours, by whether they are ties and by how many cents the two prices differ."""
     wrong: list[str] = field(default_factory=list)
@@ -109,8 +111,8 @@ class Comparison:
     unsettled: list[Place] = field(default_factory=list)
 
 
-def compare(folder: Path) -> Comparison:
-    posted, result = posted_cents(folder), Comparison()
+def compare(folder: Path) -> PriceCheck:
+    posted, result = posted_cents(folder), PriceCheck()
     for (node, hour), ours, is_tie in chain.from_iterable(map(settled_cents, _months(folder))):
         if (theirs := posted.pop((node, hour), None)) is not None:
             result.hours[is_tie, abs(ours - theirs)] += 1
@@ -121,7 +123,7 @@ def compare(folder: Path) -> Comparison:
     return result
 
 
-def report(result: Comparison) -> str:
+def report(result: PriceCheck) -> str:
     hours, days = result.hours, Counter(eastern(hour).date() for hour in result.compared)
     ties = sum(count for (is_tie, _), count in hours.items() if is_tie)
     text = [

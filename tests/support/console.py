@@ -59,9 +59,9 @@ async def next_update(feed):
 
 
 class Console(Client):
-    def __init__(self, session, floor, app, tokens):
+    def __init__(self, session, state, app, tokens):
         super().__init__(session, free_port())
-        self.floor, self.feed, self._app, self._tokens = floor, EmbeddedFeed(floor, app), app, tokens
+        self.state, self.feed, self._app, self._tokens = state, EmbeddedFeed(state, app), app, tokens
         self._server = AsyncExitStack()
 
     async def send(self, *markets):
@@ -69,7 +69,7 @@ class Console(Client):
             await self.feed.send(market.messages())
 
     async def start(self):
-        served = application(self.floor, self._tokens, registry=self._app.metrics.registry)
+        served = application(self.state, self._tokens, registry=self._app.metrics.registry)
         await self._server.enter_async_context(serving(served, "127.0.0.1", self.port))
 
     async def stop(self):

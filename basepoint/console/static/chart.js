@@ -29,11 +29,11 @@ function ticks([from, to], midnight) {
   return { tickvals: values, ticktext: values.map(time) };
 }
 
-// Runs of [start, end, value] as a line of steps that breaks wherever there is a gap.
-function steps(runs, [from, to], describe) {
+// Segments of [start, end, value] as a line of steps that breaks wherever there is a gap.
+function steps(segments, [from, to], describe) {
   const [x, y, text] = [[], [], []];
   const add = (at, value) => [x.push(at), y.push(value), text.push(value === null ? "" : describe(at, value))];
-  const shown = runs.filter(([start, end]) => end > from && start < to);
+  const shown = segments.filter(([start, end]) => end > from && start < to);
   shown.forEach(([start, end, value], at) => {
     add(start, value);
     if (shown[at + 1]?.[0] !== end) [value, null].forEach((last) => add(end, last));
@@ -59,8 +59,8 @@ function bars(name, lines, marker) {
 }
 
 function traces(found, range) {
-  const output = (name, runs, line) => ({
-    ...steps(runs, range, (at, mw) => `${name} ${mw.toFixed(1)} MW at ${time(at)}`),
+  const output = (name, segments, line) => ({
+    ...steps(segments, range, (at, mw) => `${name} ${mw.toFixed(1)} MW at ${time(at)}`),
     name, line: { shape: "hv", ...line },
   });
   const within = (line) => Date.parse(line.end) > range[0] && Date.parse(line.start) < range[1];

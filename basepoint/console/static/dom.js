@@ -13,7 +13,7 @@ export function h(tag, attributes, ...children) {
   return element;
 }
 
-// A heading that ends in ">" is over numbers.
+// A heading that ends in ">" marks a column of numbers, which is aligned right.
 export function table(label, headings, rows) {
   const heading = (text) => h("th", { scope: "col", class: text.endsWith(">") && "number" }, text.replace(/>$/, ""));
   return h("table", { "aria-label": label }, h("thead", {}, h("tr", {}, headings.map(heading))), h("tbody", {}, rows));

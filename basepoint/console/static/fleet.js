@@ -1,4 +1,4 @@
-// The fleet: is it making money, and who is off their signal?
+// The fleet's view: the day's totals, the price, the alerts and a row for each resource.
 
 import { h, number, panel, table, tile } from "./dom.js";
 import { count, dollars, price, signed, time, words } from "./format.js";
@@ -16,7 +16,7 @@ export function netTile(totals, today, whom) {
   return tile("net", title, signed(net), detail, net < 0 ? "bad" : net > 0 ? "good" : "");
 }
 
-export function factor(value) {
+function factor(value) {
   if (value === null) return h("span", { class: "quiet", title: "Not regulating" }, "–");
   const bar = h("i", { style: `width:${Math.round(value * 100)}%` });
   return [h("span", { class: "meter", "aria-hidden": "true" }, bar), value.toFixed(2)];
@@ -89,7 +89,7 @@ function resources(fleet) {
   return panel("resources", ["Worst first", side("paid", 1), side("charged", -1)], content, find, download({ day: fleet.day }));
 }
 
-function attention({ attention: items, today }) {
+function alerts({ attention: items, today }) {
   const entry = (item) => {
     const href = item.line ? lineAddress(item.line) : item.resource && resourceAddress(item.resource);
     return h("li", {},
@@ -100,9 +100,9 @@ function attention({ attention: items, today }) {
   return panel("attention", today ? "Needs attention now" : "Needs attention", list);
 }
 
-function charges(fleet) {
-  const rows = fleet.charges.map(({ charge, amount_cents }) =>
-    h("tr", {}, h("th", { scope: "row" }, words(charge)), number(amount(amount_cents, address("/lines", { charge })))));
+export function chargesPanel(charges, filter = {}) {
+  const rows = charges.map(({ charge, amount_cents }) =>
+    h("tr", {}, h("th", { scope: "row" }, words(charge)), number(amount(amount_cents, address("/lines", { ...filter, charge })))));
   return panel("charges", "Net by charge", h("table", { "aria-label": "Net by charge" }, h("tbody", {}, rows)));
 }
 
@@ -118,6 +118,6 @@ export function render(fleet) {
       signalTile(fleet),
       tile("penalties", "Penalties in the net", penalties, `On ${penalised}`),
       priceTile(fleet)),
-    h("div", { class: "columns" }, resources(fleet), h("div", { class: "side" }, attention(fleet), charges(fleet))),
+    h("div", { class: "columns" }, resources(fleet), h("div", { class: "side" }, alerts(fleet), chargesPanel(fleet.charges))),
   ];
 }

@@ -1,4 +1,4 @@
-// Keeps the live feed open. The server speaks every two seconds, so silence means that the connection is dead.
+// Keeps the live feed open. The server sends an update every two seconds, so silence means that the connection is dead.
 
 const SILENCE_MS = 10_000;
 const RETRY_MS = 2000;
@@ -14,8 +14,8 @@ export function listen(onUpdate, onLost) {
     setTimeout(listen, RETRY_MS, onUpdate, onLost);
   }
 
-  // A browser allows six connections to a server, so a hidden tab gives its own back.
-  function rest() {
+  // A browser allows six connections to a server, so a hidden tab closes its connection until it is shown.
+  function pause() {
     clearTimeout(watchdog);
     source.close();
     document.addEventListener("visibilitychange", () => listen(onUpdate, onLost), { once: true });
@@ -26,6 +26,6 @@ export function listen(onUpdate, onLost) {
     clearTimeout(watchdog);
     watchdog = setTimeout(lost, SILENCE_MS);
     onUpdate(JSON.parse(event.data));
-    if (document.hidden) rest();
+    if (document.hidden) pause();
   });
 }

@@ -109,7 +109,7 @@ function onUpdate(news) {
 function onLost() {
   lostAt ??= Date.now();
   showStatus();
-  // The feed cannot say why it was refused. A fetch can, and leads to the sign-in page.
+  // EventSource hides the HTTP status. A fetch sees a 401, and leads to the sign-in page.
   refresh();
 }
 

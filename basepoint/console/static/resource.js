@@ -1,10 +1,10 @@
-// One resource: its signals over its price and dollars, and its lines.
+// One resource's view: a chart of its output, price and amounts, and a table of its lines.
 
 import { draw } from "./chart.js";
 import { h, number, panel, table, tile } from "./dom.js";
-import { netTile } from "./fleet.js";
+import { chargesPanel, netTile } from "./fleet.js";
 import { count, dollars, period, time, words } from "./format.js";
-import { address, amount, crumbs, download, here, lineAmount, parameter } from "./links.js";
+import { address, crumbs, download, here, lineAmount, parameter } from "./links.js";
 
 const SPANS = [["1", "1 hour"], ["3", "3 hours"], ["day", "Day"]];
 
@@ -45,9 +45,6 @@ export function render(found) {
     h("a", { class: "button", href: here({ hours }), "aria-current": hours === span(found) && "true" }, label));
   const label = "Base point, AGC and actual output, above the price and each interval's dollars";
   const chart = h("div", { id: "chart", "data-drawn": true, role: "img", "aria-label": label });
-  const charges = found.charges.map(({ charge, amount_cents }) =>
-    h("tr", {}, h("th", { scope: "row" }, words(charge)),
-      number(amount(amount_cents, address("/lines", { resource, charge })))));
   return [
     crumbs([h("h1", {}, resource), h("span", { class: "quiet" }, about.filter(Boolean).join(", "))]),
     h("div", { class: "tiles compact" },
@@ -58,9 +55,7 @@ export function render(found) {
         mean === null ? "Has not regulated" : `Mean for the day ${mean.toFixed(2)}`)),
     h("div", { class: "columns" },
       panel("signals", "Output, price and dollars", chart, spans),
-      h("div", { class: "side" },
-        lines(found),
-        panel("charges", "Net by charge", h("table", { "aria-label": "Net by charge" }, h("tbody", {}, charges))))),
+      h("div", { class: "side" }, lines(found), chargesPanel(found.charges, { resource }))),
   ];
 }
 

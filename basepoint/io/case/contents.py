@@ -1,4 +1,4 @@
-"""What each file of a case folder is: prices are told by their header, the participant's files by their name."""
+"""Classifies the files of a case folder: prices by their header, and the participant's files by their name."""
 
 import re
 from collections import defaultdict
@@ -15,20 +15,25 @@ from basepoint.io.tabular.sheet import Sheet, fold
 from basepoint.io.tabular.sources import Source, find_sources
 
 _COLUMNS = {
-    name for fields in (*PRICE_LAYOUTS, *(form.fields for form in FILE_SCHEMAS.values())) for name in spellings(fields)
+    name
+    for fields in (*PRICE_LAYOUTS, *(file_schema.fields for file_schema in FILE_SCHEMAS.values()))
+    for name in spellings(fields)
 }
 _NAMED = {
     name: re.compile(rf"(?<![a-z]){name.removesuffix('s').replace('_', '[ _-]?')}s?(?![a-z])") for name in FILE_SCHEMAS
 }
+PRICE_FILE_NAME = re.compile(r"(realtime|damlbmp)_(zone|gen)|(rt|dam)asp", re.IGNORECASE)
 _NOT_SETTLED_ON = re.compile(r"rtlbmp_(zone|gen)|\dpal(integrated)?[._]")
 """NYISO's hourly means and loads."""
 
 
 @dataclass
 class Contents:
+    """A case folder's sheets and parameter files, sorted by what they hold."""
+
     prices: list[Sheet] = field(default_factory=list)
     sheets: defaultdict[str, list[Sheet]] = field(default_factory=lambda: defaultdict(list))
-    """By the name of their form."""
+    """The participant's sheets, by the name of their table."""
     parameters: list[Source] = field(default_factory=list)
 
 
@@ -42,47 +47,47 @@ def list_contents(folder: Path, report: ProblemReport) -> Contents:
         elif not _NOT_SETTLED_ON.search(name):
             with report.gathering():
                 sheets = open_sheets(source, _COLUMNS)
-                if not sheets and (_forms_named(source.name) or re.search("realtime|lbmp|asp", name)):
+                if not sheets and (tables_named(source.name) or re.search("realtime|lbmp|asp", name)):
                     report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
                 for sheet in sheets:
                     if _COLUMNS.isdisjoint(map(fold, sheet.header)) and (len(sheets) > 1 or name.endswith(".txt")):
                         report.warn(f"{sheet.name} was not read: it has no column of a case's files")
                     else:
-                        _place(sheet, contents, report)
+                        _classify(sheet, contents, report)
     return contents
 
 
-def _forms_named(path: str) -> list[str]:
-    """By the sheet's name, or else the file's, or else that of the nearest folder."""
+def tables_named(path: str) -> list[str]:
+    """The tables that a path names. The sheet's name decides, or else the file's, or else the nearest folder's."""
     for part in reversed(path.lower().split("/")):
-        if forms := [name for name, pattern in _NAMED.items() if pattern.search(part)]:
-            return forms
+        if names := [name for name, pattern in _NAMED.items() if pattern.search(part)]:
+            return names
     return []
 
 
-def _place(sheet: Sheet, contents: Contents, report: ProblemReport) -> None:
+def _classify(sheet: Sheet, contents: Contents, report: ProblemReport) -> None:
     headers = set(map(fold, sheet.header))
-    forms = _forms_named(sheet.name)
+    names = tables_named(sheet.name)
     fitting = [
         name
-        for name, form in FILE_SCHEMAS.items()
-        if {fold(column) for column, spec in form.fields.items() if spec.required} <= headers
+        for name, file_schema in FILE_SCHEMAS.items()
+        if {fold(column) for column, spec in file_schema.fields.items() if spec.required} <= headers
     ]
-    if len(forms) > 1:
-        forms = [name for name in forms if name in fitting] or forms
+    if len(names) > 1:
+        names = [name for name in names if name in fitting] or names
     if price_layout(sheet):
         contents.prices.append(sheet)
     elif {"charge", "amount"} <= headers:
         return  # lines that an earlier run wrote here
-    elif len(forms) > 1:
-        report.refuse(f"{sheet.name}: the name could mean {' or '.join(forms)}; rename the file")
-    elif forms:
-        contents.sheets[forms[0]].append(sheet)
+    elif len(names) > 1:
+        report.refuse(f"{sheet.name}: the name could mean {' or '.join(names)}; rename the file")
+    elif names:
+        contents.sheets[names[0]].append(sheet)
     elif fitting:
         stem = sheet.name.rpartition("/")[2].partition(".")[0].lower()
         nearest = get_close_matches(stem, fitting, 1, 0)[0]
         report.refuse(f"{sheet.name}: has the columns of {nearest}.csv but not its name; rename it, or move it out")
-    elif re.search(r"(realtime|damlbmp)_(zone|gen)|(rt|dam)asp", sheet.name.lower()):
+    elif PRICE_FILE_NAME.search(sheet.name):
         report.refuse(f"{sheet.name}: is named as NYISO's prices, but starts {', '.join(sheet.header)[:80]!r}")
     else:
         report.warn(f"{sheet.name} was not read: it holds no prices, and is not named as a file of a case")

@@ -18,40 +18,44 @@ PRICES = {
     tables.DAY_AHEAD_ANCILLARY: "Day-ahead ancillary prices",
 }
 _SERVICES = ("regulation_", "reserve_")
-_STANDING = (tables.RESOURCES, tables.BIDS, tables.PARAMETERS, tables.EVENTS)
+_REFERENCE_DATA = (tables.RESOURCES, tables.BIDS, tables.PARAMETERS, tables.EVENTS)
 
 
 @dataclass
 class Coverage:
+    """The rows and the time that each table of a case covers, as `basepoint check` shows them."""
+
     resources: dict[str, str] = field(default_factory=dict)
-    """The latest price node of each."""
+    """Each resource's latest price node."""
     rows: defaultdict[TableSchema, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     covered_ms: defaultdict[TableSchema, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
-    """Of samples by resource, and of prices by zone, or by node and by PTID."""
+    """The time that samples cover, by resource, and that prices cover, by zone or by both node and PTID."""
     spans: dict[TableSchema, tuple[int, int]] = field(default_factory=dict)
     """From the first instant that a table's rows are about to the last."""
     regulates: bool = False
     """Some resource is scheduled for regulation or reserves."""
 
     def shortfalls(self) -> Iterator[str]:
-        """What `settle` would have to leave waiting or pass over."""
-        given = [schema for schema in self.spans if schema not in PRICES]
+        """Yields a warning for each input that `settle` would leave waiting or skip."""
+        supplied = [schema for schema in self.spans if schema not in PRICES]
         start, end = self.spans[tables.REAL_TIME_PRICES]
-        for schema in given:
+        for schema in supplied:
             first, last = self.spans[schema]
             if first < hour_of(start) - INTERVAL or last >= end + JITTER_MS:
                 yield f"{schema.name} runs from {iso(first)} to {iso(last)}, beyond the real-time LBMPs"
-        needs = [tables.DAY_AHEAD_PRICES] * (tables.DAY_AHEAD in given)
-        for schema in needs + [tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY] * self.regulates:
+        needs = [tables.DAY_AHEAD_PRICES] if tables.DAY_AHEAD in supplied else []
+        if self.regulates:
+            needs += [tables.REAL_TIME_ANCILLARY, tables.DAY_AHEAD_ANCILLARY]
+        for schema in needs:
             if schema not in self.spans:
                 yield f"{PRICES[schema]} are missing; lines that need them will wait"
-        if idle := [name for name in self.resources if not any(self.rows[schema][name] for schema in given)]:
+        if idle := [name for name in self.resources if not any(self.rows[schema][name] for schema in supplied)]:
             more = f" and {len(idle) - 10:,} more" if len(idle) > 10 else ""
             yield f"nothing to settle for {', '.join(idle[:10])}{more}: no schedules, samples or meter values"
 
 
 def measure(hours: Iterable[tuple[int, list[Table]]]) -> Coverage:
-    """From a case's hours, whose rows are sorted by subject and time."""
+    """Measures a case's hours, whose rows must be sorted by key and time."""
     coverage = Coverage()
     held_until: defaultdict[TableSchema, dict[int, int]] = defaultdict(dict)
     for _, batch in hours:
@@ -67,7 +71,7 @@ def measure(hours: Iterable[tuple[int, list[Table]]]) -> Coverage:
                 _add(coverage.covered_ms[schema], table, "resource", _newly_held(table, held_until[schema]))
             elif "regulation_mw" in table.columns:
                 coverage.regulates |= any(table[name].any() for name in table.columns if name.startswith(_SERVICES))
-            if schema not in _STANDING:
+            if schema not in _REFERENCE_DATA:
                 first, last = coverage.spans.get(schema, (FOREVER, 0))
                 coverage.spans[schema] = min(first, int(table.needed_from.min())), max(last, int(table["time"].max()))
     return coverage
@@ -79,7 +83,10 @@ def _add(totals: Counter[str], table: Table, column: str, weights: tables.Array 
 
 
 def _newly_held(samples: Table, held_until: dict[int, int]) -> tables.Array:
-    """The time that each sample covers, as settlement holds it. A resource's first also corrects the hour before."""
+    """The milliseconds that each sample covers, as settlement counts them.
+
+    A resource's first sample of the hour also makes up for a small hole or overlap at the end of the hour before.
+    """
     resource, time = samples["resource"], samples["time"]
     opens = np.append(True, resource[1:] != resource[:-1])
     closes = np.append(opens[1:], True)

@@ -9,7 +9,7 @@ from typing import Self
 
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.edges import SAMPLES, mark_edges
-from basepoint.io.case.file_schemas import FILE_SCHEMAS, KnownNames, checked_name, one_of
+from basepoint.io.case.file_schemas import FILE_SCHEMAS, KnownNames
 from basepoint.io.case.participant import curves, read_records, read_resources
 from basepoint.io.case.run_input import RunInput, corrected
 from basepoint.io.case.sample_durations import SampleDurations
@@ -17,6 +17,7 @@ from basepoint.io.case.samples import read_samples
 from basepoint.io.case.unit_check import UnitCheck
 from basepoint.io.nyiso.price_files import PriceFiles
 from basepoint.io.tabular.delimited import decode, wide_encoding
+from basepoint.io.tabular.names import checked_name, one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sources import Source
@@ -28,36 +29,36 @@ from schemas.parameters import parse_overrides
 from schemas.tables import Table, TableSchema, by_hour
 
 _PRICES = (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES, tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
-_SCHEMAS = (*(form.schema for form in FILE_SCHEMAS.values()), *_PRICES)
+_SCHEMAS = (*(file_schema.schema for file_schema in FILE_SCHEMAS.values()), *_PRICES)
 
 
 class Case(RunInput):
-    """A folder's input. Close it to free the temporary file in which a big case waits."""
+    """The checked input of one case folder. Close it to free the temporary file that holds a large case."""
 
-    def __init__(self, store: RowStore, holds: dict[TableSchema, SampleDurations], parameters: list[Table]) -> None:
+    def __init__(self, store: RowStore, durations: dict[TableSchema, SampleDurations], parameters: list[Table]) -> None:
         absent = {
-            schema: schema.columns.keys() - {"time", "sent", schema.key_column, *given}
-            for schema, given in store.columns.items()
+            schema: schema.columns.keys() - {"time", "sent", schema.key_column, *present}
+            for schema, present in store.columns.items()
         }
         prices = {schema: {"start"} for schema in _PRICES}
         super().__init__(lambda: mark_edges(self._stored()), absent | prices, store.report.warnings)
-        self._store, self._holds, self._parameters = store, holds, dict(by_hour(parameters))
+        self._store, self._durations, self._parameters = store, durations, dict(by_hour(parameters))
 
     def _stored(self) -> Iterator[tuple[int, list[Table]]]:
-        """A table's rows are sorted by subject code and time."""
+        """Yields each hour's tables, with their rows sorted by key code and time."""
         store = self._store
         for hour in sorted(set(self._parameters).union(*store.hours.values())):
             batch = list(self._parameters.get(hour, []))
             for schema in (schema for schema in _SCHEMAS if hour in store.hours[schema]):
-                rows = store.spool.get((schema, hour), without="row")
-                rows = self._holds[schema].apply(rows) if schema in self._holds else rows
+                rows = store.buffer.get((schema, hour), without="row")
+                rows = self._durations[schema].apply(rows) if schema in self._durations else rows
                 if len(rows["time"]):
                     batch.append(Table.coded(schema, store.names, **rows))
             if batch:
                 yield hour, batch
 
     def close(self) -> None:
-        self._store.spool.close()
+        self._store.buffer.close()
 
     def __enter__(self) -> Self:
         return self
@@ -79,15 +80,15 @@ def read_case(folder: Path, report: ProblemReport | None = None, known: KnownNam
         contents = list_contents(folder, store.report)
         parameters = _read_parameters(contents.parameters, store.report)
         _read_sheets(folder, contents, store, known)
-        return Case(store, _sort(store), parameters)
+        return Case(store, _sort_and_check(store), parameters)
     except BaseException:
-        store.spool.close()
+        store.buffer.close()
         raise
 
 
 @contextmanager
 def read_run(paths: Sequence[Path], known: KnownNames | None = None) -> Iterator[RunInput]:
-    """The first of the folders or files, with each of the others laid over it in turn."""
+    """Reads the first folder or file, and applies each of the others to it in turn as a correction."""
     known, inputs = known or KnownNames(), list[RunInput]()
     with ExitStack() as cases:
         for path in paths:
@@ -102,9 +103,9 @@ def read_prices(folder: Path) -> Case:
     store = RowStore(ProblemReport())
     try:
         PriceFiles(list_contents(folder, store.report).prices, store)
-        return Case(store, _sort(store), [])
+        return Case(store, _sort_and_check(store), [])
     except BaseException:
-        store.spool.close()
+        store.buffer.close()
         raise
 
 
@@ -136,29 +137,29 @@ def _read_sheets(folder: Path, contents: Contents, store: RowStore, known: Known
     elif not named and not report.failed:
         report.refuse(f"{contents.sheets['resources'][0].name}: lists no resource")
     find = one_of("resource", sorted(named)) if named else checked_name
-    for name, form in FILE_SCHEMAS.items():
-        read = read_samples if form.schema in SAMPLES else read_records
-        for sheet in contents.sheets[name] if form.schema is not tables.RESOURCES else ():
+    for name, file_schema in FILE_SCHEMAS.items():
+        read = read_samples if file_schema.schema in SAMPLES else read_records
+        for sheet in contents.sheets[name] if file_schema.schema is not tables.RESOURCES else ():
             with report.gathering():
-                read(sheet, form, store, find, prices.days)
+                read(sheet, file_schema, store, find, prices.days)
 
 
-def _sort(store: RowStore) -> dict[TableSchema, SampleDurations]:
+def _sort_and_check(store: RowStore) -> dict[TableSchema, SampleDurations]:
     _check_span(store)
-    holds = {schema: SampleDurations(len(store.names)) for schema in SAMPLES}
-    magnitudes = UnitCheck(store)
+    durations = {schema: SampleDurations(len(store.names)) for schema in SAMPLES}
+    unit_check = UnitCheck(store)
     for schema in _SCHEMAS:
         for hour, rows in store.distinct(schema, "to_mw" if schema is tables.BIDS else None):
-            magnitudes.look(schema, rows)
-            if schema in holds:
-                holds[schema].learn(rows)
+            unit_check.check(schema, rows)
+            if schema in durations:
+                durations[schema].learn(rows)
             elif schema is tables.BIDS:
-                store.spool.discard((schema, hour))
-                store.spool.add((schema, hour), curves(rows, store))
+                store.buffer.discard((schema, hour))
+                store.buffer.add((schema, hour), curves(rows, store))
     store.report.raise_problems()
-    for learnt in holds.values():
-        learnt.conclude()
-    return holds
+    for learned in durations.values():
+        learned.conclude()
+    return durations
 
 
 def _check_span(store: RowStore) -> None:
@@ -171,7 +172,7 @@ def _check_span(store: RowStore) -> None:
     ends = [pick(dated, key=lambda entry: entry[0]) for pick in (min, max) if dated]
     if ends and ends[1][0] - ends[0][0] > MAX_CASE_DAYS * DAY:
         first, last = (
-            "{}, row {} ({})".format(*store.where(store.spool.get((schema, hour))["row"][0]), iso(hour)[:10])
+            "{}, row {} ({})".format(*store.where(store.buffer.get((schema, hour))["row"][0]), iso(hour)[:10])
             for hour, schema in ends
         )
         store.report.refuse(f"the case spans more than the limit of {MAX_CASE_DAYS:,} days: from {first} to {last}")

@@ -43,6 +43,7 @@ class SampleDurations:
         self._opening_gaps.append(_key(resource[opening], time[opening]))
 
     def conclude(self) -> None:
+        """Picks each resource's usual spacing. Call it after the last `learn` and before the first `apply`."""
         keys, counts = self._spacings[self._counts > 0], self._counts[self._counts > 0]
         resource, spacing = keys >> _TIME_BITS, keys & ((1 << _TIME_BITS) - 1)
         order = np.argsort(-counts, kind="stable")  # of spacings that are equally common, the shortest
@@ -54,7 +55,7 @@ class SampleDurations:
         self._gaps = np.sort(np.concatenate([self._gaps, *self._opening_gaps]))
 
     def apply(self, rows: Rows) -> Rows:
-        """An hour's samples without its gaps, each held no further than the next gap."""
+        """Gives an hour's samples their durations, each ending no later than the next gap, and drops the gaps."""
         given, usual = rows["hold_ms"], self._usual.take(rows["resource"])
         rows = rows | {"hold_ms": np.where(given, given, usual) if given.any() else usual}
         missing = np.isnan(rows["mw"])

@@ -14,14 +14,14 @@ _COLUMNS = ("uol_mw", "mw", "mwh", "energy_mw", "base_point_mw", "regulation_mw"
 
 
 class UnitCheck:
-    """Sees the resources first, and then warns once for each table of values far above their limits."""
+    """Warns once for each table of values far above their resource's limit. Check the resources table first."""
 
     def __init__(self, store: RowStore) -> None:
         self._store = store
         self._limits = np.zeros(len(store.names))
         self._warned: set[TableSchema] = set()
 
-    def look(self, schema: TableSchema, rows: Rows) -> None:
+    def check(self, schema: TableSchema, rows: Rows) -> None:
         if schema.key_column != "resource":
             return
         resource = rows["resource"]

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from basepoint.io.network.file_schemas import FILE_SCHEMAS, DispatchFileSchema
+from basepoint.io.message_file import MessageFile
+from basepoint.io.network.file_schemas import FILE_SCHEMAS
 from basepoint.io.network.matpower import read_text
 from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.formats import open_sheets
@@ -32,8 +33,8 @@ from schemas.parameters import parse_overrides
 
 _NETWORK = ("buses", "branches", "interfaces", "contingencies", "dc_lines")
 _BY_UNIT = ("offers", "schedules", "trips", "telemetry", "levels", "behaviours")
-_AS_THEY_ARE = ("units", "schedules", "load", "requirements", "scarcity", "actions", "trips", "levels")
-_NAMES = {fold(name): name for name in FILE_SCHEMAS} | {"loads": "load", "behaviors": "behaviours"}
+_MARKET_FILES = ("units", "schedules", "load", "requirements", "scarcity", "actions", "trips", "levels")
+FILE_NAMES = {fold(name): name for name in FILE_SCHEMAS} | {"loads": "load", "behaviors": "behaviours"}
 
 
 class _Row(NamedTuple):
@@ -44,6 +45,8 @@ class _Row(NamedTuple):
 
 @dataclass(frozen=True)
 class DispatchFolder:
+    """What a dispatch folder holds: the market, and the behaviours and day-ahead schedules for a simulation."""
+
     market: Market
     behaviours: Sequence[Behaviour] = ()
     day_ahead: Sequence[DayAhead] = ()
@@ -62,14 +65,14 @@ def read_parameters(path: Path) -> list[ParameterValue]:
     ]
 
 
-def _sheets(source: Source, report: ProblemReport) -> Iterator[tuple[DispatchFileSchema, Sheet]]:
+def _sheets(source: Source, report: ProblemReport) -> Iterator[tuple[MessageFile, Sheet]]:
     stem = fold(source.name.rpartition("/")[2].partition(".")[0])
-    if name := "load" if re.fullmatch(r"\d{8}pal", stem) else _NAMES.get(stem):
+    if name := "load" if re.fullmatch(r"\d{8}pal", stem) else FILE_NAMES.get(stem):
         if not (sheets := open_sheets(source, spellings(FILE_SCHEMAS[name].fields))):
             report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
         yield from ((FILE_SCHEMAS[name], sheet) for sheet in sheets)
-    elif near := get_close_matches(stem, _NAMES, 1, 0.8):
-        report.refuse(f"{source.name}: the nearest known file is {_NAMES[near[0]]}.csv; rename it, or move it out")
+    elif near := get_close_matches(stem, FILE_NAMES, 1, 0.8):
+        report.refuse(f"{source.name}: the nearest known file is {FILE_NAMES[near[0]]}.csv; rename it, or move it out")
     else:
         report.warn(f"{source.name} was not read: it is not named as a file of a dispatch folder")
 
@@ -78,22 +81,22 @@ def _read_rows(sources: list[Source], report: ProblemReport) -> dict[str, list[_
     found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FILE_SCHEMAS}
     for source in sources:
         with report.gathering():
-            for form, sheet in _sheets(source, report):
-                for number, cells in form.rows(sheet, report):
-                    if form.name == "load" and "mw" not in cells:
+            for schema, sheet in _sheets(source, report):
+                for number, cells in schema.rows(sheet, report):
+                    if schema.name == "load" and "mw" not in cells:
                         report.warn(f"{sheet.name}: some rows have no load, and are bridged by the rows around them")
                         continue
                     try:
-                        row = _Row(sheet.name, number, form.model.model_validate(cells))
+                        row = _Row(sheet.name, number, schema.model.model_validate(cells))
                     except ValidationError as error:
                         report.refuse_row(sheet.name, "their values", number, describe(error))
                         continue
-                    first = found[form.name].setdefault(tuple(getattr(row.message, n) for n in form.identity), row)
+                    first = found[schema.name].setdefault(tuple(getattr(row.message, n) for n in schema.identity), row)
                     if first.message != row.message:
-                        same = " and ".join(form.identity)
+                        same = " and ".join(schema.identity)
                         cause = f"disagrees with {first.file}, row {first.number}, of the same {same}"
                         report.refuse_row(sheet.name, "repeats", number, cause)
-                if form.name == "load" and not found["load"] and not report.failed:
+                if schema.name == "load" and not found["load"] and not report.failed:
                     report.refuse(f"{sheet.name}: has no load; remove it to use the load_mw of buses.csv")
     return {name: list(rows.values()) for name, rows in found.items()}
 
@@ -133,6 +136,7 @@ def _check_units(rows: dict[str, list[_Row]], loads: list[str], report: ProblemR
 
 
 def _lacks(unit: Unit, offered: bool, scheduled: bool) -> str:
+    """Says what input a unit needs before it can be dispatched, or returns "" if it has all of it."""
     if unit.kind is Kind.LESR:
         return ""
     if Trait.WIND in unit.traits or Trait.SOLAR in unit.traits:
@@ -159,12 +163,12 @@ def read_folder(folder: Path, *, network_only: bool = False) -> DispatchFolder:
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
 
-    given = [*(row for name in _AS_THEY_ARE for row in rows[name]), *_offers(rows["offers"], report)]
+    market_rows = [*(row for name in _MARKET_FILES for row in rows[name]), *_offers(rows["offers"], report)]
     units = {row.message.resource for row in rows["units"]}
     readings = (row for row in rows["telemetry"] if row.message.resource in units)
-    given += [row._replace(message=Samples.model_validate(row.message.model_dump())) for row in readings]
+    market_rows += [row._replace(message=Samples.model_validate(row.message.model_dump())) for row in readings]
     market = Market(network)
-    for file, number, message in given:
+    for file, number, message in market_rows:
         try:
             market.add(message)
         except InputError as error:

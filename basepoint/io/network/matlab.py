@@ -12,7 +12,9 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.IGNOREC
 
 
 @dataclass
-class Row:
+class MatlabRow:
+    """One row of a MATLAB table, with the file and line for error messages."""
+
     file: str
     line: int
     cells: list[str] = field(default_factory=list)
@@ -28,10 +30,10 @@ class Row:
         return list(map(float, self.cells))
 
 
-def read_tables(file: str, text: str) -> dict[str, list[Row]]:
+def read_tables(file: str, text: str) -> dict[str, list[MatlabRow]]:
     """Each field's rows. A scalar is one row of one cell."""
-    tables: dict[str, list[Row]] = {}
-    name, row, in_comment = "", Row(file, 0), False
+    tables: dict[str, list[MatlabRow]] = {}
+    name, row, in_comment = "", MatlabRow(file, 0), False
     for number, raw in enumerate(text.splitlines(), 1):
         in_comment = raw.strip() == "%{" or (in_comment and raw.strip() != "%}")
         line = "" if in_comment else _TEXT_OR_COMMENT.sub(lambda match: match[1] or "", raw).strip()
@@ -41,9 +43,9 @@ def read_tables(file: str, text: str) -> dict[str, list[Row]]:
             match = _ASSIGNMENT.fullmatch(line)
             if not match or (not match[2].startswith(("[", "{")) and len(_TOKEN.findall(match[2].rstrip("; "))) != 1):
                 cause = f"{line[:60]!r} is not data of a version 2 MATPOWER case; write it out with MATPOWER's savecase"
-                raise Row(file, number).refuse(cause)
+                raise MatlabRow(file, number).refuse(cause)
             if not match[2].startswith(("[", "{")):
-                tables[match[1]] = [Row(file, number, [match[2].rstrip("; ")])]
+                tables[match[1]] = [MatlabRow(file, number, [match[2].rstrip("; ")])]
                 continue
             name, line = match[1], match[2][1:]
             tables[name] = []
@@ -57,10 +59,10 @@ def read_tables(file: str, text: str) -> dict[str, list[Row]]:
                 continue
             if row.cells:
                 tables[name].append(row)
-                row = Row(file, 0)
+                row = MatlabRow(file, 0)
             if token != ";":
                 if set(tokens[place + 1 :]) - {";"}:
-                    raise Row(file, number).refuse(f"mpc.{name} is followed by code, which is not run")
+                    raise MatlabRow(file, number).refuse(f"mpc.{name} is followed by code, which is not run")
                 name = ""
                 break
     if name:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from basepoint.io.network.matlab import Row, read_tables
+from basepoint.io.network.matlab import MatlabRow, read_tables
 from basepoint.io.tabular.delimited import decode, wide_encoding
 from basepoint.io.tabular.sources import Source
 from processors.dispatch.market import Market
@@ -31,7 +31,9 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
-class Matpower:
+class MatpowerCase:
+    """The network, units and offers that are in service in a MATPOWER case file."""
+
     buses: list[Bus]
     branches: list[Branch]
     dc_lines: list[DcLine]
@@ -53,7 +55,7 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff")
 
 
-def _made(model: type[_Model], row: Row, /, **fields: Any) -> _Model:
+def _validated(model: type[_Model], row: MatlabRow, /, **fields: Any) -> _Model:
     try:
         return model.model_validate(fields)
     except ValidationError as error:
@@ -79,7 +81,7 @@ def _lower_hull(mw: Array, cost: Array) -> list[int]:
     return hull
 
 
-def _offer(row: Row, unit: Unit, warnings: list[str]) -> Bid:
+def _offer(row: MatlabRow, unit: Unit, warnings: list[str]) -> Bid:
     model, _, _, count, *values = row.numbers("gencost", 5)
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise row.refuse(f"the cost model is {model:g}; it must be 1 (piecewise linear) or 2 (polynomial)")
@@ -104,25 +106,25 @@ def _offer(row: Row, unit: Unit, warnings: list[str]) -> Bid:
         )
     prices = np.maximum.accumulate(np.diff(cost[hull]) / np.diff(mw[hull]))
     steps = [
-        _made(BidStep, row, to_mw=_bounded(to_mw), price=price)
+        _validated(BidStep, row, to_mw=_bounded(to_mw), price=price)
         for to_mw, price in zip(mw[hull[1:]].tolist(), prices.tolist(), strict=True)
     ]
     # Not validated as a Bid, whose eleven steps would make a coarse picture of a curve.
     return Bid.model_construct(resource=unit.resource, hour_start=ALWAYS, steps=steps)
 
 
-class _Reader:
+class _CaseReader:
     def __init__(self, file: str, text: str) -> None:
         self.tables = read_tables(file, text)
         if missing := [name for name in ("baseMVA", "bus", "gen", "branch", "gencost") if name not in self.tables]:
             raise InputError(f"{file} has no mpc.{', mpc.'.join(missing)}; it must be a MATPOWER case with costs")
-        self.bus_rows: dict[float, tuple[Row, list[float]]] = {}
+        self.bus_rows: dict[float, tuple[MatlabRow, list[float]]] = {}
         for row, values in self.rows("bus", 5):
             if values[0] in self.bus_rows or not values[0].is_integer():
                 raise row.refuse(f"bus {row.cells[0]} is listed twice, or is not a whole number")
             self.bus_rows[values[0]] = row, values
 
-    def rows(self, table: str, at_least: int) -> Iterator[tuple[Row, list[float]]]:
+    def rows(self, table: str, at_least: int) -> Iterator[tuple[MatlabRow, list[float]]]:
         rows = self.tables.get(table, [])
         usual = Counter(len(row.cells) for row in rows).most_common(1)
         for row in rows:
@@ -131,9 +133,9 @@ class _Reader:
                 raise row.refuse(f"a row of mpc.{table} has {len(values)} values, and the others have {usual[0][0]}")
             yield row, values
 
-    def in_service(self, row: Row, status: float, *buses: float) -> bool:
-        if strange := [bus for bus in buses if bus not in self.bus_rows]:
-            raise row.refuse(f"unknown bus {strange[0]:.15g}: it is not in mpc.bus")
+    def in_service(self, row: MatlabRow, status: float, *buses: float) -> bool:
+        if unknown := [bus for bus in buses if bus not in self.bus_rows]:
+            raise row.refuse(f"unknown bus {unknown[0]:.15g}: it is not in mpc.bus")
         if np.isnan(status):
             raise row.refuse("the status is NaN; it must be 1 or 0")
         return status > 0 and all(self.bus_rows[bus][1][1] != _ISOLATED for bus in buses)
@@ -146,7 +148,7 @@ class _Reader:
         for number, (row, values) in enumerate(self.rows("branch", 11), 1):
             start, end, r, x, _, limit_mw, _, _, tap, shift, status = values[:11]
             if self.in_service(row, status, start, end):
-                yield _made(
+                yield _validated(
                     Branch,
                     row,
                     branch=f"branch {number} ({start:.0f}-{end:.0f})",
@@ -167,7 +169,9 @@ class _Reader:
                 load_mw[end] += values[15]
                 name = f"dcline {number} ({start:.0f}-{end:.0f})"
                 limits = {"min_mw": _bounded(values[9]), "max_mw": _bounded(values[10])}
-                yield _made(DcLine, row, line=name, from_bus=int(start), to_bus=int(end), loss=values[16], **limits)
+                yield _validated(
+                    DcLine, row, line=name, from_bus=int(start), to_bus=int(end), loss=values[16], **limits
+                )
 
     def units(self, warnings: list[str]) -> Iterator[tuple[Unit, Bid]]:
         generators, costs = list(self.rows("gen", 10)), self.tables["gencost"]
@@ -179,23 +183,23 @@ class _Reader:
         for name, (row, values), cost in zip(names, generators, costs, strict=False):
             if self.in_service(row, values[7], values[0]):
                 limits = {"uol_mw": _bounded(values[8]), "lol_mw": _bounded(values[9])}
-                unit = _made(Unit, row, resource=name, participant=name, bus=int(values[0]), **limits)
+                unit = _validated(Unit, row, resource=name, participant=name, bus=int(values[0]), **limits)
                 yield unit, _offer(cost, unit, warnings)
 
 
-def read_matpower(path: Path) -> Matpower:
+def read_matpower(path: Path) -> MatpowerCase:
     """What is out of service is left out. A shunt's conductance is load."""
-    reader, warnings = _Reader(str(path), read_text(path)), list[str]()
+    reader, warnings = _CaseReader(str(path), read_text(path)), list[str]()
     if not reader.bus_rows:
         raise InputError(f"{path}: mpc.bus is empty")
     load_mw = {bus: values[2] + values[4] for bus, (_, values) in reader.bus_rows.items()}
     dc_lines = list(reader.dc_lines(load_mw))
     buses = [
-        _made(Bus, row, bus=int(bus), load_mw=load_mw[bus], reference=values[1] == _REFERENCE)
+        _validated(Bus, row, bus=int(bus), load_mw=load_mw[bus], reference=values[1] == _REFERENCE)
         for bus, (row, values) in reader.bus_rows.items()
         if values[1] != _ISOLATED
     ]
     if not (offered := list(reader.units(warnings))):
         raise InputError(f"{path}: no generator is in service")
     units, offers = [unit for unit, _ in offered], [offer for _, offer in offered]
-    return Matpower(buses, list(reader.branches()), dc_lines, units, offers, warnings, str(path))
+    return MatpowerCase(buses, list(reader.branches()), dc_lines, units, offers, warnings, str(path))

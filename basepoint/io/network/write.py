@@ -11,7 +11,7 @@ from basepoint.io.network.file_schemas import FILE_SCHEMAS
 from schemas.errors import InputError
 from schemas.messages import Bid
 
-_FORM_OF = {form.model: form for form in FILE_SCHEMAS.values()} | {Bid: FILE_SCHEMAS["offers"]}
+_SCHEMA_OF = {schema.model: schema for schema in FILE_SCHEMAS.values()} | {Bid: FILE_SCHEMAS["offers"]}
 
 
 def _rows(message: BaseModel) -> Iterator[dict[str, Any]]:
@@ -24,14 +24,14 @@ def write_folder(folder: Path, messages: Iterable[BaseModel]) -> None:
     """`folder` must be new or empty. A column that no message sets is left out."""
     files: dict[str, list[dict[str, Any]]] = {}
     for message in messages:
-        files.setdefault(_FORM_OF[type(message)].name, []).extend(_rows(message))
+        files.setdefault(_SCHEMA_OF[type(message)].name, []).extend(_rows(message))
     try:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty; name a new folder")
         folder.mkdir(parents=True, exist_ok=True)
         for name, rows in files.items():
-            form, used = FILE_SCHEMAS[name], set().union(*rows)
-            columns = [column for column in dict.fromkeys([*form.identity, *form.fields]) if column in used]
+            schema, used = FILE_SCHEMAS[name], set().union(*rows)
+            columns = [column for column in dict.fromkeys([*schema.identity, *schema.fields]) if column in used]
             with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
                 writer = csv.DictWriter(file, columns, lineterminator="\n")
                 writer.writeheader()

@@ -1,1 +1,1 @@
-"""Reads and downloads NYISO's price files."""
+"""Reads NYISO's price files."""

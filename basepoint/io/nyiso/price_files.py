@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from basepoint.io.case.file_schemas import first_spelling, one_of
 from basepoint.io.nyiso import intervals
 from basepoint.io.nyiso.price_layouts import ZONAL_PTIDS
-from basepoint.io.nyiso.price_sheet import read_price_sheet
+from basepoint.io.nyiso.price_sheet import PriceKind, read_price_sheet
+from basepoint.io.tabular.names import first_spelling, one_of
 from basepoint.io.tabular.reader import Rows, take
 from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sheet import Sheet, fold
@@ -32,12 +32,12 @@ class PriceFiles:
         self._store = store
         self._spell_node = first_spelling({*ZONAL_PTIDS, *known_nodes})
         self._ptids: dict[str, set[str]] = {}
-        self._waiting: list[tuple[str, str]] = []
+        self._waiting: list[tuple[PriceKind, str]] = []
         self._stamps: defaultdict[TableSchema, list[Array]] = defaultdict(list)
         for sheet in sheets:
             with store.report.gathering():
-                for market, rows in read_price_sheet(sheet, store, self._spell_node, self.days):
-                    self._put_aside(sheet.name, market, rows)
+                for kind, rows in read_price_sheet(sheet, store, self._spell_node, self.days):
+                    self._hold(sheet.name, kind, rows)
         self._finish()
 
     def node_finder(self) -> Callable[[str], str] | None:
@@ -47,14 +47,14 @@ class PriceFiles:
         zones = {alias: zone for letter, (zone, _) in ZONES.items() for alias in (letter, fold(zone)) if zone in nodes}
         return one_of("price node", zones | nodes) if nodes else None
 
-    def _put_aside(self, file: str, market: str, rows: Rows) -> None:
+    def _hold(self, file: str, kind: PriceKind, rows: Rows) -> None:
         names = self._store.names
         if "node" in rows:
             for pair in np.unique(rows["node"].astype(np.int64) << 32 | rows["ptid"]).tolist():
                 node = names[pair >> 32]
                 ptid = names[pair & 0xFFFFFFFF] or ZONAL_PTIDS.get(node)
                 self._ptids.setdefault(node, set()).update([ptid] if ptid else [])
-        if market == "real_time":
+        if kind is PriceKind.REAL_TIME:
             stamps = np.unique(rows["time"])
             if (ahead := intervals.advisory(stamps)).any():
                 first, last = (iso(int(stamp)) for stamp in stamps[ahead][[0, -1]])
@@ -64,29 +64,31 @@ class PriceFiles:
                 )
                 stamps = stamps[~ahead]
                 rows = take(rows, np.isin(rows["time"], stamps))
-            self._stamps[_layout(market, rows)].append(stamps)
+            self._stamps[_table_schema(kind, rows)].append(stamps)
             self.days.update(eastern(day).date() for day in np.unique(intervals.day_starts(stamps)).tolist())
-        self._store.spool.add(len(self._waiting), rows)
-        self._waiting.append((market, file))
+        self._store.buffer.add(len(self._waiting), rows)
+        self._waiting.append((kind, file))
 
     def _finish(self) -> None:
         store = self._store
         ends = {schema: np.unique(np.concatenate(stamps)) for schema, stamps in self._stamps.items()}
         starts = {schema: intervals.starts(stamps) for schema, stamps in ends.items()}
-        for key, (market, file) in sorted(enumerate(self._waiting), key=lambda entry: entry[1][0] == "hourly"):
-            rows = store.spool.get(key)
-            store.spool.discard(key)
-            schema = _layout(market, rows)
-            if market == "real_time":
+        # Hourly prices of unknown kind go last, because they are compared with the real-time prices.
+        waiting = sorted(enumerate(self._waiting), key=lambda entry: entry[1][0] is PriceKind.UNKNOWN_HOURLY)
+        for key, (kind, file) in waiting:
+            rows = store.buffer.get(key)
+            store.buffer.discard(key)
+            schema = _table_schema(kind, rows)
+            if kind is PriceKind.REAL_TIME:
                 rows["start"] = starts[schema][np.searchsorted(ends[schema], rows["time"])]
             else:
                 rows |= {"start": rows["time"], "time": rows["time"] + HOUR}
             if "node" in rows:
                 rows = self._with_ptids(take(rows, ~np.isnan(rows["lbmp"])))
-            if market != "hourly" or self._is_day_ahead(file, rows):
+            if kind is not PriceKind.UNKNOWN_HOURLY or self._is_day_ahead(file, rows):
                 store.add(schema, file, rows)
         for schema in ends:
-            self._tell_holes(schema, ends[schema], starts[schema])
+            self._warn_of_holes(schema, ends[schema], starts[schema])
 
     def _with_ptids(self, rows: Rows) -> Rows:
         """gridstatus drops the PTID; another file may have it."""
@@ -102,7 +104,7 @@ class PriceFiles:
         store, same = self._store, []
         shared = sorted(store.hours[tables.REAL_TIME_PRICES].intersection(np.unique(rows["start"]).tolist()))
         for hour in shared[:_HOURS_COMPARED]:
-            real_time, posted = store.spool.get((tables.REAL_TIME_PRICES, hour)), take(rows, rows["start"] == hour)
+            real_time, posted = store.buffer.get((tables.REAL_TIME_PRICES, hour)), take(rows, rows["start"] == hour)
             lengths = np.minimum(real_time["time"], hour + HOUR) - real_time["start"]
             total, weight = (
                 np.bincount(real_time["node"], values, len(store.names))[posted["node"]]
@@ -121,7 +123,7 @@ class PriceFiles:
             )
         return bool(same) and not means
 
-    def _tell_holes(self, schema: TableSchema, ends: Array, starts: Array) -> None:
+    def _warn_of_holes(self, schema: TableSchema, ends: Array, starts: Array) -> None:
         what = "LBMPs" if schema is tables.REAL_TIME_PRICES else "ancillary prices"
         holes = np.flatnonzero(starts[1:] > ends[:-1]).tolist()
         for hole in holes[:_HOLES_SHOWN]:
@@ -133,7 +135,7 @@ class PriceFiles:
             self._store.report.warn(f"the real-time {what} have {len(holes) - _HOLES_SHOWN:,} more holes")
 
 
-def _layout(market: str, rows: Rows) -> TableSchema:
-    if market == "real_time":
+def _table_schema(kind: PriceKind, rows: Rows) -> TableSchema:
+    if kind is PriceKind.REAL_TIME:
         return tables.REAL_TIME_PRICES if "node" in rows else tables.REAL_TIME_ANCILLARY
     return tables.DAY_AHEAD_PRICES if "node" in rows else tables.DAY_AHEAD_ANCILLARY

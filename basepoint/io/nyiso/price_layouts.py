@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from basepoint.io.case.file_schemas import ANY_PRICE, checked_name, find_zone, one_of, whole
 from basepoint.io.tabular.columns import Field
+from basepoint.io.tabular.names import checked_name, find_zone, one_of, whole
 from basepoint.io.tabular.sheet import Sheet, fold
+from schemas.limits import MAX_PRICE
 from schemas.market import ZONES
 from schemas.market_time import SECOND
 
@@ -39,7 +40,7 @@ MARKETS = ("REAL_TIME_5_MIN", "DAY_AHEAD_HOURLY", "REAL_TIME_15_MIN", "REAL_TIME
 def _price(*headers: str, required: bool = False) -> Field:
     """Older files cut headers short, and people drop the unit."""
     cuts = (cut for header in headers for cut in (header, header.removesuffix("r)"), header.partition(" (")[0]))
-    return Field("number", required, tuple(cuts), bounds=ANY_PRICE, gaps=True)
+    return Field("number", required, tuple(cuts), bounds=(-MAX_PRICE, MAX_PRICE), gaps=True)
 
 
 def _regional(region: str) -> dict[str, Field]:
@@ -86,7 +87,7 @@ GRIDSTATUS_ANCILLARY = _PERIOD | {
 }
 PRICE_LAYOUTS = (POSTED_LBMP, POSTED_ANCILLARY, REGIONAL_ANCILLARY, GRIDSTATUS_LBMP, GRIDSTATUS_ANCILLARY)
 
-_SIGNS: tuple[tuple[str, dict[str, Field]], ...] = (
+_HEADER_PATTERNS: tuple[tuple[str, dict[str, Field]], ...] = (
     ("lmp$", GRIDSTATUS_LBMP),
     ("10minspinreserves", GRIDSTATUS_ANCILLARY),
     ("lbmp|marginalcost", POSTED_LBMP),
@@ -98,7 +99,7 @@ _SIGNS: tuple[tuple[str, dict[str, Field]], ...] = (
 def price_layout(sheet: Sheet, spell_node: Callable[[str], str] = checked_name) -> dict[str, Field] | None:
     """The fields of a sheet of prices. None for any other sheet."""
     headers = list(map(fold, sheet.header))
-    for sign, fields in _SIGNS if "resource" not in headers else ():
-        if any(re.match(sign, header) for header in headers):
+    for pattern, fields in _HEADER_PATTERNS if "resource" not in headers else ():
+        if any(re.match(pattern, header) for header in headers):
             return fields | {"node": replace(_NODE, clean=spell_node)} if "node" in fields else fields
     return None

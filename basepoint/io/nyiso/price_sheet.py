@@ -4,23 +4,35 @@ import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date
+from enum import Enum, auto
 
 import numpy as np
 
-from basepoint.io.case.gaps import Gaps
 from basepoint.io.nyiso.price_layouts import ANCILLARY_HEADERS, LBMP_HEADERS, MARKETS, REGIONS, price_layout
+from basepoint.io.tabular.gaps import Gaps
 from basepoint.io.tabular.reader import Rows, TableReader, join, take
 from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sheet import Sheet
 from schemas.market_time import HOUR, INTERVAL, iso
 
-Parts = list[tuple[str, Rows]]
-"""Rows with what they are: "real_time" by interval end, "day_ahead" by hour start, or "hourly" if that is in doubt."""
+
+class PriceKind(Enum):
+    """Which market some prices are from. Real-time rows are stamped with their end, and the others with their start."""
+
+    REAL_TIME = auto()
+    DAY_AHEAD = auto()
+    UNKNOWN_HOURLY = auto()
+    """Either day-ahead prices or hourly means of real-time prices, which have the same layout."""
+
+
+PriceParts = list[tuple[PriceKind, Rows]]
 
 _DAY_AHEAD = re.compile(r"(?<![a-z])dam?(?![a-z])|dam(lbmp|asp)|day[ _-]?ahead")
 
 
-def read_price_sheet(sheet: Sheet, store: RowStore, spell_node: Callable[[str], str], days: Collection[date]) -> Parts:
+def read_price_sheet(
+    sheet: Sheet, store: RowStore, spell_node: Callable[[str], str], days: Collection[date]
+) -> PriceParts:
     """Congestion has the tariff's sign. An LBMP row with a gap has NaN as its LBMP."""
     fields = price_layout(sheet, spell_node) or {}
     series = tuple(name for name in ("node", "zone", "market") if name in fields)
@@ -37,13 +49,18 @@ def read_price_sheet(sheet: Sheet, store: RowStore, spell_node: Callable[[str], 
         return _by_period(rows, read, reader)
     stamps = np.unique(rows["time"])
     if not (stamps % HOUR).any() and (len(stamps) > 1 or not re.search("realtime|rtasp", sheet.name.lower())):
-        return [("hourly" if "node" in fields and not _DAY_AHEAD.search(sheet.name.lower()) else "day_ahead", rows)]
-    if not reader.spelling.seconds and (odd := stamps[stamps % INTERVAL > 0]).size:
+        return [(_hourly_kind(rows, reader), rows)]
+    if not reader.time_format.seconds and (odd := stamps[stamps % INTERVAL > 0]).size:
         store.report.warn(
             f"{sheet.name}: the stamps have no seconds, as when Excel saves a file, so irregular intervals such as "
             f"the one that ends at {iso(int(odd[0]))} may have the wrong length; use the file as NYISO posts it"
         )
-    return [("real_time", rows)]
+    return [(PriceKind.REAL_TIME, rows)]
+
+
+def _hourly_kind(rows: Rows, reader: TableReader) -> PriceKind:
+    known = "node" not in rows or "market" in reader.places or _DAY_AHEAD.search(reader.sheet.name.lower())
+    return PriceKind.DAY_AHEAD if known else PriceKind.UNKNOWN_HOURLY
 
 
 def _named_day(name: str) -> list[date]:
@@ -87,7 +104,7 @@ def _by_zone(read: Rows, store: RowStore) -> Rows:
     return join(zones)
 
 
-def _by_period(rows: Rows, read: Rows, reader: TableReader) -> Parts:
+def _by_period(rows: Rows, read: Rows, reader: TableReader) -> PriceParts:
     """gridstatus starts every real-time interval five minutes before its end, so only the end is believed."""
     hourly = read["interval_end"] - read["interval_start"] == HOUR
     name, report = reader.sheet.name, reader.report
@@ -101,13 +118,12 @@ def _by_period(rows: Rows, read: Rows, reader: TableReader) -> Parts:
                 )
         unnamed = ~(real_time | day_ahead | ahead | means)
         report.refuse_rows(name, "market", read["row"], unnamed, lambda _: "market is empty")
-    crooked = day_ahead & (~hourly | (read["interval_start"] % HOUR > 0))
-    report.refuse_rows(name, "hours", read["row"], crooked, lambda _: "a day-ahead price spans one clock hour")
+    misaligned = day_ahead & (~hourly | (read["interval_start"] % HOUR > 0))
+    report.refuse_rows(name, "hours", read["row"], misaligned, lambda _: "a day-ahead price spans one clock hour")
     if "zone" in rows and real_time.any() and "regulation_movement" not in reader.places:
         report.warn(f"{name}: gridstatus leaves out the regulation movement price; NYISO's *rtasp.csv has it")
-    in_doubt = "node" in rows and "market" not in reader.places and not _DAY_AHEAD.search(name.lower())
     parts = [
-        ("real_time", take(rows | {"time": read["interval_end"]}, real_time)),
-        ("hourly" if in_doubt else "day_ahead", take(rows | {"time": read["interval_start"]}, day_ahead & ~crooked)),
+        (PriceKind.REAL_TIME, take(rows | {"time": read["interval_end"]}, real_time)),
+        (_hourly_kind(rows, reader), take(rows | {"time": read["interval_start"]}, day_ahead & ~misaligned)),
     ]
-    return [(market, part) for market, part in parts if len(part["row"])]
+    return [(kind, part) for kind, part in parts if len(part["row"])]

@@ -1,4 +1,4 @@
-"""CSV and its kin, in any common encoding. Pieces of a big file are parsed by pyarrow, several at once."""
+"""Reads CSV and other delimited text in any common encoding. pyarrow parses several pieces of a big file at once."""
 
 import codecs
 import csv
@@ -31,7 +31,7 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, told by a byte-order mark or by zero bytes."""
+    """Recognises UTF-16 or UTF-32 by a byte-order mark or by zero bytes. Returns None for any other encoding."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -40,7 +40,7 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def decode(text: bytes) -> str:
-    """UTF-8 where it is that, else the code page of Windows in the Americas and western Europe."""
+    """Decodes UTF-8, and reads any bytes that are not valid UTF-8 as Windows-1252."""
     return text.decode(errors="windows-1252")
 
 
@@ -52,7 +52,9 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("windows-1252", _as_windows)
 
 
-class Delimited(Sheet):
+class DelimitedSheet(Sheet):
+    """A text file whose delimiter and header row are detected from its first lines."""
+
     delimiter: str
 
     def __init__(self, source: Source, known: Collection[str]) -> None:
@@ -143,6 +145,7 @@ class Delimited(Sheet):
         return None
 
     def _irregular(self, piece: bytes, first_row: int, report: ProblemReport) -> list[list[str]]:
+        """Parses a piece that pyarrow cannot, and reports its unclosed quotes and rows of the wrong length."""
         text = decode(piece)
         if text.encode() != piece:
             report.warn(f"{self.name} is not UTF-8 and was read as Windows-1252; check names with accents")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from basepoint.io.tabular.delimited import Delimited
+from basepoint.io.tabular.delimited import DelimitedSheet
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Block, Content, Sheet, fold
 from basepoint.io.tabular.sources import Source
@@ -24,7 +24,7 @@ def open_sheets(source: Source, known: Iterable[str]) -> list[Sheet]:
         magic = stream.read(4)
     sheets: list[Sheet]
     if magic == b"PAR1":
-        sheets = [_Parquet(source)]
+        sheets = [_ParquetSheet(source)]
     elif magic == b"PK\x03\x04":
         from basepoint.io.tabular.workbook import worksheets
 
@@ -32,13 +32,13 @@ def open_sheets(source: Source, known: Iterable[str]) -> list[Sheet]:
     elif magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{source.name}: is an old .xls workbook, or has a password; save it as a plain .xlsx")
     else:
-        sheets = [Delimited(source, folded)]
+        sheets = [DelimitedSheet(source, folded)]
     if any(len(sheet.header) > MAX_COLUMNS for sheet in sheets):
         raise InputError(f"{source.name}: has more than the limit of {MAX_COLUMNS:,} columns")
     return [sheet for sheet in sheets if any(sheet.header)]
 
 
-class _Parquet(Sheet):
+class _ParquetSheet(Sheet):
     def __init__(self, source: Source) -> None:
         self.name, self._source = source.name, source
         with self._open() as file:
@@ -65,6 +65,7 @@ class _Parquet(Sheet):
 
 
 def _plain(cells: Any, content: Content) -> Any:
+    """Keeps doubles and timestamps where the reader wants them, and turns every other type into text."""
     # Other types go by way of text: a 32-bit 274.612 is then 274.612, not 274.61199951171875.
     kept = (
         cells.type == pa.float64() if content == "number" else content == "time" and pa.types.is_timestamp(cells.type)

@@ -15,13 +15,13 @@ _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _OTHER = {".": ",", ",": "."}
 
 
-def _proof(mark: str) -> str:
+def _decimal_mark_pattern(mark: str) -> str:
     """Matches a number in which `mark` can only be the decimal mark."""
     return rf"[{mark}](\d{{1,2}}|\d{{4,}})(\D*$|[eE])|(^\D*0?|\d{{4}}|[{_OTHER[mark]}]\d{{3}})[{mark}]\d"
 
 
 def decimal_mark(columns: Iterable[Cells], delimiter: str) -> str | None:
-    """A file's decimal mark, from its columns of numbers. None: nothing tells, so 1,234 or 1.234 is ambiguous."""
+    """Infers a file's decimal mark from its numbers. Returns None if they do not show it: 1,234 is then ambiguous."""
     columns = list(columns)
     texts = [cells for cells in columns if pa.types.is_string(cells.type)]
 
@@ -30,7 +30,7 @@ def decimal_mark(columns: Iterable[Cells], delimiter: str) -> str | None:
 
     if len(texts) < len(columns):
         return "."
-    points, commas = count(_proof(".")), count(_proof(","))
+    points, commas = count(_decimal_mark_pattern(".")), count(_decimal_mark_pattern(","))
     if points or commas:
         return "." if points >= commas else ","
     usual = "," if delimiter == ";" else "."
@@ -47,7 +47,7 @@ def parse_numbers(cells: Cells, mark: str | None = ".") -> tuple[Array, Array]:
         return np.where(finite, values, np.nan), ~finite & flags(cells.is_valid())
     coded = cells.dictionary_encode()
     texts = pc.replace_substring_regex(coded.dictionary, f"^[{_SPACE}']+|[{_SPACE}]+$", "")
-    plain = _plain(texts, mark)
+    plain = _normalized(texts, mark)
     values = floats(
         pc.if_else(pc.match_substring_regex(plain, _PLAIN), plain, pa.nulls(len(plain), pa.string())).cast(pa.float64())
     )
@@ -56,7 +56,8 @@ def parse_numbers(cells: Cells, mark: str | None = ".") -> tuple[Array, Array]:
     return np.where(wrong, np.nan, values)[places], wrong[places]
 
 
-def _plain(texts: Cells, mark: str | None) -> Cells:
+def _normalized(texts: Cells, mark: str | None) -> Cells:
+    """Removes currency signs and thousands separators, and rewrites the minus and the decimal mark."""
     separator = f"[{_SPACE}'\u2019{_OTHER[mark] if mark else ''}]"
     steps = [
         ("[\u2212\u2013]", "-"),

@@ -1,4 +1,4 @@
-"""What is wrong with a user's files, gathered so that all of it can be said at once."""
+"""Collects what is wrong with a user's files, so that all of it is reported at once."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,6 +14,8 @@ _SHOWN = 100
 
 
 class ProblemReport:
+    """The warnings and errors found so far. Only the first few errors of each kind in a file are spelt out."""
+
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self._problems: list[str] = []
@@ -42,7 +44,7 @@ class ProblemReport:
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
-        """Notes an InputError and goes on."""
+        """Records an InputError that the block raises, and carries on after the block."""
         try:
             yield
         except InputError as error:

@@ -1,4 +1,4 @@
-"""The door for tables: a sheet's cells as checked columns of text, numbers and instants."""
+"""Converts a sheet's cells into checked columns of text, numbers and instants."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -25,11 +25,11 @@ A number that may have gaps comes with "<name> is empty", which tells an empty c
 """
 
 _EARLIEST = midnight(date(FIRST_YEAR, 1, 1))
-_WORD = re.compile(r"\D*[^\W\d]\D*|#DIV/0!|\[-?\d+\] \D+|\?+")
+_GAP_WORD = re.compile(r"\D*[^\W\d]\D*|#DIV/0!|\[-?\d+\] \D+|\?+")
 
 
 def take(rows: Rows, chosen: Array | slice) -> Rows:
-    """A column that is one value broadcast stays so, and takes no memory."""
+    """Selects rows. A column that is one broadcast value stays broadcast, so it takes no memory."""
     taken = {name: values[chosen] for name, values in rows.items() if not is_constant(values)}
     size = len(next(iter(taken.values()))) if taken else len(rows["time"][chosen])
     return {name: taken[name] if name in taken else np.broadcast_to(values[0], size) for name, values in rows.items()}
@@ -46,29 +46,29 @@ def join(parts: Collection[Rows]) -> Rows:
 
 @dataclass
 class TableReader:
-    """Yields a sheet's good rows, some at a time, and tells `report` of the others."""
+    """Yields a sheet's valid rows in blocks, and records the invalid ones in `report`."""
 
     sheet: Sheet
     fields: Mapping[str, Field]
     report: ProblemReport
     names: StringDictionary = field(default_factory=StringDictionary)
     series: tuple[str, ...] = ()
-    """The text fields that tell apart series, each of which runs through November's repeated hour in order."""
+    """The text fields that identify a series. The order of a series' rows resolves November's repeated hour."""
     rank: str | None = None
     """A number that rises among the rows of a series that share a time."""
     unfinished: bool = False
-    """A series that ends in the repeated hour ends in its first pass."""
+    """The day may be incomplete, so a series that ends within the repeated hour is taken to end in its first pass."""
     days: Collection[date] = ()
-    """The days that the rows should be about. They show up a file that puts the day before the month."""
+    """The days that the rows should be about. They help to detect a file that puts the day before the month."""
     quiet: bool = False
-    """No warning of columns that are not asked for."""
+    """Do not warn about columns that `fields` does not list."""
 
     def __post_init__(self) -> None:
         self.fields = {**self.fields, "time_zone": TIME_ZONE}
         self.places = locate(self.sheet, self.fields, self.report, self.quiet)
-        self.spelling = times.Spelling()
-        self.words: dict[str, int] = {}
-        """What stood in gaps, with its first row."""
+        self.time_format = times.TimeFormatClues()
+        self.gap_words: dict[str, int] = {}
+        """The words, such as "Bad", that were found in place of a number, each with the first row that has it."""
         self._mark: str | None = None
         self._codes: dict[str, dict[str, int]] = {name: {} for name in self.fields}
         self._times = [name for name in self.places if self.fields[name].content == "time"]
@@ -83,9 +83,11 @@ class TableReader:
                 rows = take(rows, ~near)
             if len(rows["row"]):
                 yield {name: values for name, values in rows.items() if not name.startswith("?")}
-        if held and len((rows := self._settle_repeated_hour(join(held)))["row"]):
+        if held and len((rows := self._resolve_repeated_hour(join(held)))["row"]):
             yield rows
-        if where := self.spelling.doubt(self.days, european=self._mark == "," or self.sheet.delimiter == ";"):
+        if where := self.time_format.ambiguous_date(
+            self.days, european=self._mark == "," or self.sheet.delimiter == ";"
+        ):
             self.report.refuse(
                 f"{self.sheet.name}, {where} could be day-first or month-first; write dates as 2024-04-13"
             )
@@ -93,7 +95,7 @@ class TableReader:
     def _convert(self, block: Block) -> tuple[Rows, Array | None]:
         """The good rows, and which of them lie near a repeated hour and have no offset.
 
-        Until that hour is settled, the column "?<name>" marks the times that lie in it.
+        Until that hour is resolved, the column "?<name>" marks the times that lie in it.
         """
         size = len(block.rows)
         self._block, self._wrong = block, np.zeros(size, bool)
@@ -136,12 +138,12 @@ class TableReader:
         return str(cell.cast(pa.string())[0].as_py() or "").strip()
 
     def _refuse(self, name: str, wrong: Array, cause: Callable[[str], str], show: bool = True) -> None:
-        def words(place: int) -> str:
+        def message(place: int) -> str:
             text = self._cell(name, place)
             return f"{name} {text[:60]!r} {cause(text)}" if show else f"{name} {cause(text)}"
 
         if wrong.any():
-            self.report.refuse_rows(self.sheet.name, name, self._block.rows, wrong, words)
+            self.report.refuse_rows(self.sheet.name, name, self._block.rows, wrong, message)
             self._wrong |= wrong
 
     def _code(self, name: str, text: str) -> int:
@@ -179,9 +181,9 @@ class TableReader:
             places = np.flatnonzero(wrong)
             coded = cells.take(places).cast(pa.string()).dictionary_encode()
             for code, text in enumerate(coded.dictionary.to_pylist()[:1000]):
-                if _WORD.fullmatch(text.strip()):
+                if _GAP_WORD.fullmatch(text.strip()):
                     gaps = places[numbers.view(coded.indices, np.int32) == code]
-                    self.words.setdefault(text.strip(), int(self._block.rows[gaps[0]]))
+                    self.gap_words.setdefault(text.strip(), int(self._block.rows[gaps[0]]))
                     wrong[gaps] = False
         self._refuse(name, wrong, lambda text: numbers.why_not_a_number(text, self._mark))
         low, high = spec.bounds
@@ -189,23 +191,26 @@ class TableReader:
         return (np.where(empty, spec.default, values) if spec.default == spec.default else values), empty
 
     def _instants(self, name: str, cells: Cells, zones: Cells | None) -> tuple[Array, Array, Array | None]:
-        """Instants; which lie in a repeated hour, for now on its first pass; and which had no offset."""
-        values, local = times.parse_times(cells, self.spelling, self._block.rows)
+        """Returns the instants, a mask of those in a repeated hour, and a mask of those that had no offset.
+
+        A time in the repeated hour is put on its first pass until `_resolve_repeated_hour` decides.
+        """
+        values, local = times.parse_times(cells, self.time_format, self._block.rows)
         self._refuse(name, values == times.WRONG, times.why_not_a_time)
-        open_ = np.zeros(len(values), bool)
+        repeated = np.zeros(len(values), bool)
         if local is not None and zones is not None:
             values, local = self._in_zones(values, local & (values > 0), zones)
         if local is not None and (local := local & (values > 0)).any():
             first, second = times.localize(values[local])
-            values, lost = values.copy(), open_.copy()
-            values[local], open_[local], lost[local] = first, first < second, first > second
+            values, lost = values.copy(), repeated.copy()
+            values[local], repeated[local], lost[local] = first, first < second, first > second
             self._refuse(name, lost, lambda _: "does not exist in Eastern time: clocks skip that hour in March")
         if values.min() < _EARLIEST:
             self._refuse(name, (values > 0) & (values < _EARLIEST), lambda _: f"is before {FIRST_YEAR} in Eastern time")
         if (multiple := self.fields[name].multiple) > 1:
             unit = {SECOND: "a whole second", HOUR: "the start of an hour"}[multiple]
             self._refuse(name, (values > 0) & (values % multiple > 0), lambda _: f"is not {unit}")
-        return values, open_, local
+        return values, repeated, local
 
     def _in_zones(self, values: Array, local: Array, zones: Cells) -> tuple[Array, Array]:
         coded = zones.dictionary_encode()
@@ -215,21 +220,21 @@ class TableReader:
         fixed = local & (offsets != times.WRONG) & (offsets != times.NO_TIME)
         return values - fixed * offsets, local & (offsets == times.NO_TIME)
 
-    def _settle_repeated_hour(self, rows: Rows) -> Rows:
+    def _resolve_repeated_hour(self, rows: Rows) -> Rows:
         good = np.ones(len(rows["row"]), bool)
         rank = rows[self.rank] if self.rank else np.zeros(len(good))
         for name in self._times:
-            values, open_ = rows[name].copy(), rows.pop(f"?{name}")
-            if not open_.any():
+            values, repeated = rows[name].copy(), rows.pop(f"?{name}")
+            if not repeated.any():
                 continue
             keys = np.stack([nearby_change(values), *(rows[part] for part in self.series)])
             order = np.lexsort(keys)
-            unsettled = np.zeros(len(good), bool)
+            unresolved = np.zeros(len(good), bool)
             for run in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1):
-                if open_[run].any():
-                    second = second_pass(values[run], open_[run], rank[run], self.unfinished)
+                if repeated[run].any():
+                    second = second_pass(values[run], repeated[run], rank[run], self.unfinished)
                     if second is None:
-                        unsettled[run] = open_[run]
+                        unresolved[run] = repeated[run]
                     else:
                         values[run] += second * HOUR
 
@@ -239,6 +244,6 @@ class TableReader:
                     "does not tell which is meant; add the offset, or a time_zone column with EDT or EST"
                 )
 
-            self.report.refuse_rows(self.sheet.name, "the repeated hour", rows["row"], unsettled, cause)
-            rows[name], good = values, good & ~unsettled
+            self.report.refuse_rows(self.sheet.name, "the repeated hour", rows["row"], unresolved, cause)
+            rows[name], good = values, good & ~unresolved
         return take(rows, good)

@@ -1,4 +1,4 @@
-"""November's repeated hour in times that have no offset: row order tells the two passes apart, or nothing does."""
+"""Resolves November's repeated hour in times that have no offset, by the order of the rows."""
 
 from datetime import datetime, timedelta
 from functools import cache
@@ -27,16 +27,16 @@ def nearby_change(times: Array) -> Array:
     return changes
 
 
-def second_pass(times: Array, open_: Array, rank: Array, unfinished: bool) -> Array | None:
-    """Which rows of one series belong to the second pass. None if their order does not tell.
+def second_pass(times: Array, repeated: Array, rank: Array, unfinished: bool) -> Array | None:
+    """Marks the rows of one series that belong to the second pass. Returns None if their order does not show it.
 
-    `times` has the `open_` rows on the first pass. `rank` orders the rows that rightly share a time, rising
-    unless the other hours show it falling. An `unfinished` series may end in the first pass.
+    `times` has the `repeated` rows on the first pass. `rank` orders rows that rightly share a time, such as the steps
+    of a bid; it rises unless the other hours show it falling. An `unfinished` series may end in the first pass.
     """
-    ranked = np.sign(np.diff(rank))[(np.diff(times) == 0) & ~open_[1:]]
+    ranked = np.sign(np.diff(rank))[(np.diff(times) == 0) & ~repeated[1:]]
     rank = -rank if ranked.sum() < 0 else rank
     for direction in (1, -1) if np.ptp(times) else (1,):
-        places = np.flatnonzero(open_)[::direction]
+        places = np.flatnonzero(repeated)[::direction]
         steps = np.diff(times[places])
         back = np.flatnonzero((steps < 0) | ((steps == 0) & (np.diff(rank[places]) * direction < 0)))
         if len(places) == 2 and steps[0] == 0 and rank[places[0]] == rank[places[1]]:
@@ -44,7 +44,7 @@ def second_pass(times: Array, open_: Array, rank: Array, unfinished: bool) -> Ar
         second = np.zeros(len(times), bool)
         if len(back) == 1:
             second[places[back[0] + 1 :]] = True
-        elif len(back) or not (unfinished and open_[::direction][-1] and not open_[::direction][0]):
+        elif len(back) or not (unfinished and repeated[::direction][-1] and not repeated[::direction][0]):
             continue
         if (np.diff((times + second * HOUR)[::direction]) >= 0).all():
             return second

@@ -17,15 +17,17 @@ _TO_THE_SECOND = (tables.TELEMETRY, tables.AGC, tables.REAL_TIME_PRICES, tables.
 
 
 class RowStore:
+    """Holds the rows read from a case's files by table and hour, with the file and row that each came from."""
+
     def __init__(self, report: ProblemReport) -> None:
-        self.report, self.names, self.spool = report, StringDictionary(), SpillBuffer()
+        self.report, self.names, self.buffer = report, StringDictionary(), SpillBuffer()
         self.hours: defaultdict[TableSchema, set[int]] = defaultdict(set)
         self.columns: defaultdict[TableSchema, set[str]] = defaultdict(set)
         """The columns that some file of each table has."""
         self._files = StringDictionary()
 
     def add(self, schema: TableSchema, file: str, rows: Rows) -> None:
-        """`rows` has "row" and the columns that the layout's rows will need, the same ones each time."""
+        """`rows` has "row" and the columns that the table's rows will need, the same ones each time."""
         if not len(rows["row"]):
             return
         rows = rows | {"row": rows["row"] + (int(self._files.encode([file])[0]) << _ROW_BITS)}
@@ -39,32 +41,34 @@ class RowStore:
         for place in np.flatnonzero(counts).tolist():
             hour = (first + place) * HOUR
             self.hours[schema].add(hour)
-            self.spool.add((schema, hour), take(rows, slice(ends[place] - counts[place], ends[place])))
+            self.buffer.add((schema, hour), take(rows, slice(ends[place] - counts[place], ends[place])))
 
     def where(self, row: int) -> tuple[str, int]:
         """The file and row number behind a stored "row"."""
         return self._files[row >> _ROW_BITS], int(row) & ((1 << _ROW_BITS) - 1)
 
     def distinct(self, schema: TableSchema, within: str | None = None) -> Iterator[tuple[int, Rows]]:
-        """Sorts each hour's rows by subject, time and `within`, which together are a row's identity, and shows them."""
+        """Yields each hour's rows without duplicates, sorted by key, time and `within`, which identify a row."""
         identity = [schema.key_column, "time", *([within] if within else [])]
         for hour in sorted(self.hours[schema]):
-            rows = unsorted = self.spool.get((schema, hour))
-            subjects, time = rows[schema.key_column], rows["time"]
-            if (subjects[1:] < subjects[:-1]).any():
-                rows = take(rows, _stable_order(subjects))
-                subjects, time = rows[schema.key_column], rows["time"]
-            if ((time[1:] <= time[:-1]) & (subjects[1:] == subjects[:-1])).any():
-                key = (subjects.astype(np.int64) << 32) + (time - time.min())
-                rows = take(rows, np.lexsort((rows[within], key)) if within else np.argsort(key, kind="stable"))
+            rows = unsorted = self.buffer.get((schema, hour))
+            keys, time = rows[schema.key_column], rows["time"]
+            if (keys[1:] < keys[:-1]).any():
+                rows = take(rows, _stable_order(keys))
+                keys, time = rows[schema.key_column], rows["time"]
+            if ((time[1:] <= time[:-1]) & (keys[1:] == keys[:-1])).any():
+                sort_key = (keys.astype(np.int64) << 32) + (time - time.min())
+                rows = take(
+                    rows, np.lexsort((rows[within], sort_key)) if within else np.argsort(sort_key, kind="stable")
+                )
                 repeats = np.logical_and.reduce([rows[name][1:] == rows[name][:-1] for name in identity])
                 if repeats.any():
                     if schema.key_column == "zone":
-                        _share_prices(rows, repeats)
+                        _fill_missing_prices(rows, repeats)
                     self._compare(schema, rows, np.flatnonzero(repeats))
                     rows = take(rows, np.append(True, ~repeats))
             if rows is not unsorted:
-                self.spool.replace((schema, hour), rows)
+                self.buffer.replace((schema, hour), rows)
             yield hour, rows
 
     def refuse(self, kind: str, row: int, cause: str) -> None:
@@ -72,11 +76,11 @@ class RowStore:
         self.report.refuse_row(file, kind, number, cause)
 
     def _compare(self, schema: TableSchema, rows: Rows, earlier: Array) -> None:
-        unsaid = np.ones(len(earlier), bool)
+        unreported = np.ones(len(earlier), bool)
         for name in [name for name in rows if name != "row"]:
             one, other = rows[name][earlier], rows[name][earlier + 1]
-            differs = unsaid & (one != other) & ((one == one) | (other == other))
-            unsaid &= ~differs
+            differs = unreported & (one != other) & ((one == one) | (other == other))
+            unreported &= ~differs
             places = earlier[differs]
             files = rows["row"][places + 1] >> _ROW_BITS
             for file in np.unique(files).tolist():
@@ -108,8 +112,8 @@ class RowStore:
         return f"{value:.15g}" if value == value else "empty"
 
 
-def _share_prices(rows: Rows, repeats: Array) -> None:
-    """An ancillary price that one download lacks does not disagree with another's."""
+def _fill_missing_prices(rows: Rows, repeats: Array) -> None:
+    """Fills an ancillary price that one download lacks from another's, so that the two do not disagree."""
     opens = np.append(True, ~repeats)
     for name in [name for name, values in rows.items() if values.dtype == np.float64]:
         known = np.fmax.reduceat(rows[name], np.flatnonzero(opens))[np.cumsum(opens) - 1]

@@ -14,7 +14,7 @@ from basepoint.io.tabular.problems import ProblemReport
 from schemas.tables import Array
 
 HEADER_WITHIN = 50
-"""Rows that are searched for the header."""
+"""The header is looked for within this many rows of the top."""
 
 Cells: TypeAlias = Any
 """A pyarrow array: of text, or of numbers or times where the file says that they are."""
@@ -27,30 +27,34 @@ def fold(name: str) -> str:
 
 
 def likeness_to_header(cells: Sequence[str], known: Collection[str]) -> tuple[int, int]:
-    """Orders the rows that could be the header. `known` holds folded names."""
+    """Scores a row as a possible header: known names first, then filled cells. `known` holds folded names."""
     return len({fold(cell) for cell in cells if len(cell) < 100}.intersection(known)), sum(map(bool, cells))
 
 
 @dataclass(frozen=True)
 class Block:
+    """Some consecutive rows of a sheet, as columns keyed by their position in the header."""
+
     columns: Mapping[int, Cells]
     rows: Array
     """Each row's number, as a spreadsheet would show it."""
 
 
 class Sheet(ABC):
+    """One table of a file. There is a subclass for each file format."""
+
     name: str
     header: list[str]
     header_row: int = 0
     delimiter: str | None = None
-    """None: the file has numbers of its own, which come as text with a decimal point."""
+    """None for a workbook or Parquet file, whose numbers always have a decimal point."""
 
     @abstractmethod
     def blocks(self, wanted: Mapping[int, Content], report: ProblemReport) -> Iterator[Block]:
         """The columns at the positions in `wanted`, some rows at a time."""
 
     def block_of(self, rows: Sequence[Sequence[str]], first_row: int, wanted: Collection[int]) -> Block:
-        """From rows of text. Joining files leaves copies of the header among them, which are left out."""
+        """Makes a block from rows of text. Copies of the header, which joining files leaves behind, are dropped."""
         width = len(self.header)
         kept = [
             place

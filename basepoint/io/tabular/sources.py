@@ -14,7 +14,7 @@ from basepoint.io.tabular.problems import ProblemReport
 from schemas.errors import InputError
 from schemas.limits import MAX_UNZIP_RATIO, MAX_UNZIPPED_BYTES
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz", ".toml"}
+INPUT_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz", ".toml"}
 _ALWAYS_SMALL = 16 << 20
 # zipfile raises RuntimeError for a password or an unknown method, and ValueError for a damaged directory.
 _UNREADABLE = (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, ValueError)
@@ -22,8 +22,10 @@ _UNREADABLE = (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError, Runtim
 
 @dataclass(frozen=True)
 class Source:
+    """A file, or one member of a zip. It is decompressed when opened, within the limits on size."""
+
     name: str
-    """What messages call it."""
+    """The name that errors and warnings use."""
     path: Path
     member: str | None = None
 
@@ -41,6 +43,7 @@ class Source:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
+        """Turns a failure to read into an InputError that names the file."""
         try:
             yield
         except _UNREADABLE as error:
@@ -76,15 +79,15 @@ def find_sources(folder: Path, report: ProblemReport) -> list[Source]:
                 found += [Source(f"{source.name}/{member}", path, member) for member in members]
         else:
             found.append(source)
-    visible = [source for source in found if not any(map(_hidden, source.name.split("/")))]
+    visible = [source for source in found if not any(map(is_hidden, source.name.split("/")))]
     for source in visible:
         if source.name.lower().endswith((".zip", ".7z", ".rar", ".bz2", ".xz", ".zst", ".tar", ".tgz")):
             report.warn(f"{source.name} was not read: unpack it first")
-    return [source for source in visible if PurePosixPath(source.name).suffix.lower() in _SUFFIXES]
+    return [source for source in visible if PurePosixPath(source.name).suffix.lower() in INPUT_SUFFIXES]
 
 
-def _hidden(name: str) -> bool:
-    """Also the lock files of Excel, and what macOS adds to a zip."""
+def is_hidden(name: str) -> bool:
+    """Whether a name is a dot file, an Excel lock file, or the folder that macOS adds to a zip."""
     return name.startswith((".", "~$", "__MACOSX")) and name not in (".", "..")
 
 
@@ -93,7 +96,7 @@ def _walk(folder: Path, seen: set[Path], report: ProblemReport) -> Iterator[Path
         return
     seen.add(folder.resolve())
     with report.gathering(), Source(str(folder), folder).reading():
-        for path in sorted(path for path in folder.iterdir() if not _hidden(path.name)):
+        for path in sorted(path for path in folder.iterdir() if not is_hidden(path.name)):
             if path.is_dir():
                 yield from _walk(path, seen, report)
             elif path.is_file() or not path.exists():  # a broken link is reported when it is opened

@@ -1,4 +1,4 @@
-"""Columns put aside under keys: in memory while they are few, in a temporary file once they are many."""
+"""Stores columns in memory while they are small, and in a temporary file once they are large."""
 
 import tempfile
 from collections.abc import Hashable, Iterator
@@ -23,10 +23,12 @@ class _Extent:
     first: Rows
     """Its first row, which shows each column's type."""
     offsets: dict[str, int]
-    """Of the columns that hold more than one value."""
+    """Where each column starts in the file. A column with a single repeated value is not written."""
 
 
 class SpillBuffer:
+    """Rows by key, which spill to a temporary file when they take more than MEMORY_BYTES."""
+
     def __init__(self) -> None:
         self._held: dict[Hashable, list[Rows]] = {}
         self._written: dict[Hashable, list[_Extent]] = {}
@@ -88,7 +90,7 @@ class SpillBuffer:
         return values
 
     def replace(self, key: Hashable, rows: Rows) -> None:
-        """Puts the same columns, with no more rows than before, in the room that `key` has."""
+        """Replaces a key's rows, reusing their space in the file. There must be the same columns and no more rows."""
         extents, start = self._written.get(key, []), 0
         self.discard(key)
         for extent in extents:

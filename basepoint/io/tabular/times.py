@@ -39,30 +39,32 @@ _OUTSIDE = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}"
 
 
 @dataclass
-class Spelling:
-    """What a file's times show of how it writes them."""
+class TimeFormatClues:
+    """What the times read so far show about a file's format: the order of day and month, and whether it has seconds."""
 
-    either: dict[tuple[date, date], str] = field(default_factory=dict)
-    """Dates as read month first and as they would be day first, with where one stands."""
+    ambiguous: dict[tuple[date, date], str] = field(default_factory=dict)
+    """Each date that is valid both ways, as (month first, day first), with a row that has it."""
     month_first: bool = False
     day_first: bool = False
     seconds: bool = False
 
-    def doubt(self, expected: Collection[date], european: bool) -> str | None:
-        """Where a date stands that may well be day-first. `expected` are the days that the file should be about."""
-        if not self.either or (self.month_first and not self.day_first):
+    def ambiguous_date(self, expected: Collection[date], european: bool) -> str | None:
+        """Locates a date that is likely to be day-first. `expected` are the days that the file should cover."""
+        if not self.ambiguous or (self.month_first and not self.day_first):
             return None
-        read, swapped = zip(*self.either, strict=True)
+        read, swapped = zip(*self.ambiguous, strict=True)
         fit, other = ((sum(day in expected for day in days), min(days) - max(days)) for days in (read, swapped))
         if self.day_first or other > fit or (other == fit and european):
-            return next(iter(self.either.values()))
+            return next(iter(self.ambiguous.values()))
         return None
 
 
-def parse_times(cells: Cells, spelling: Spelling, rows: Array) -> tuple[Array, Array | None]:
-    """Each time in milliseconds, or NO_TIME or WRONG, and which are clock times with no offset (None: none is)."""
+def parse_times(cells: Cells, time_format: TimeFormatClues, rows: Array) -> tuple[Array, Array | None]:
+    """Returns each time in milliseconds, or NO_TIME or WRONG, and a mask of those with no offset (None if all have
+    one).
+    """
     if pa.types.is_timestamp(cells.type):
-        spelling.seconds = True
+        time_format.seconds = True
         return _native(cells), None if cells.type.tz else np.ones(len(cells), bool)
     coded = cells.dictionary_encode()
     texts, places = coded.dictionary, view(coded.indices, np.int32)
@@ -73,7 +75,7 @@ def parse_times(cells: Cells, spelling: Spelling, rows: Array) -> tuple[Array, A
                 times = _native(texts.cast(pa.timestamp("ns", zone)))
             except pa.ArrowInvalid:
                 continue
-            spelling.seconds = True
+            time_format.seconds = True
             return times[places], None if zone else np.ones(len(cells), bool)
     times, local = np.empty(len(texts), np.int64), np.zeros(len(texts), bool)
     for code, text in enumerate(texts.to_pylist()):
@@ -82,13 +84,13 @@ def parse_times(cells: Cells, spelling: Spelling, rows: Array) -> tuple[Array, A
         except ValueError:
             times[code] = WRONG
             continue
-        spelling.seconds |= seconds
+        time_format.seconds |= seconds
         if days and days[0] and days[1]:
-            if days[0] != days[1] and (days[0], days[1]) not in spelling.either:
-                spelling.either[days[0], days[1]] = f"row {rows[np.argmax(places == code)]}: {text!r}"
+            if days[0] != days[1] and (days[0], days[1]) not in time_format.ambiguous:
+                time_format.ambiguous[days[0], days[1]] = f"row {rows[np.argmax(places == code)]}: {text!r}"
         elif days:
-            spelling.month_first |= bool(days[0])
-            spelling.day_first |= bool(days[1])
+            time_format.month_first |= bool(days[0])
+            time_format.day_first |= bool(days[1])
     return times[places], local[places]
 
 
@@ -116,7 +118,7 @@ _Readings = tuple[date | None, date | None]
 
 @lru_cache(maxsize=1 << 15)
 def read_time(text: str) -> tuple[int, bool, bool, _Readings | None]:
-    """Milliseconds; whether they are clock time; whether seconds were written; the date month first and day first."""
+    """Returns (milliseconds, has no offset, has seconds, the date as read month first and day first)."""
     text = _BASIC.sub(r"\1T\2:\3:\4", " ".join(text.upper().replace("\u2212", "-").lstrip("'").split()))
     if not text:
         return NO_TIME, False, False, None
@@ -135,7 +137,7 @@ def read_time(text: str) -> tuple[int, bool, bool, _Readings | None]:
 
 
 def _excel(text: str) -> int:
-    """Days since 1900, taken as a whole second where the digits written cannot tell it from one."""
+    """Converts Excel's days since 1900. It rounds to a whole second if the digits are too few to show a difference."""
     time = (float(text.replace(",", ".")) - _EXCEL_DAYS_TO_EPOCH) * DAY
     whole = round(time / SECOND) * SECOND
     return whole if abs(time - whole) <= DAY / 10 ** len(text[6:]) else round(time)
@@ -208,7 +210,10 @@ def _offset_at(clock_hour: int) -> tuple[int, int]:
 
 
 def localize(clock_times: Array) -> tuple[Array, Array]:
-    """Two instants for each Eastern clock time. They rise in November's repeated hour and fall in March's lost one."""
+    """Returns the instants of each Eastern clock time before and after a clock change.
+
+    They are equal, except that the first is earlier in November's repeated hour and later in March's skipped hour.
+    """
     hours = clock_times // HOUR
     lowest = int(hours.min())
     hours -= lowest

@@ -33,9 +33,9 @@ def worksheets(source: Source, known: Collection[str]) -> list[Sheet]:
         archive = ZipFile(io.BytesIO(source.read(MAX_WORKBOOK_BYTES)))
         source.check_unzipped(sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
         try:
-            book = CalamineWorkbook.from_filelike(_with_errors_as_text(archive))
-            pages = [book.get_sheet_by_name(title) for title in book.sheet_names]
-            filled = [(page.name, page.start[0], page.to_python()) for page in pages if page.start]
+            workbook = CalamineWorkbook.from_filelike(_with_errors_as_text(archive))
+            tabs = [workbook.get_sheet_by_name(title) for title in workbook.sheet_names]
+            filled = [(tab.name, tab.start[0], tab.to_python()) for tab in tabs if tab.start]
         except BaseException as error:
             # A panic in the library's Rust code is no Exception, and its class cannot be imported.
             if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":

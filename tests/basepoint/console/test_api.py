@@ -110,7 +110,7 @@ async def test_a_unit_on_its_day_ahead_schedule_has_traces_but_no_real_time_line
 
 async def test_without_the_input_traces_come_from_complete_lines_and_never_from_estimates(console):
     await console.send(interval(2, alpha=87), interval(3, alpha=None), interval(4, alpha=None))
-    console.floor.signals = Signals()
+    console.state.signals = Signals()
     traces = (await console.api("resource", name="ALPHA"))["traces"]
     assert traces["actual_mw"] == [[T0, T0 + 600_000, 90], [T0 + 600_000, T0 + 900_000, 87]]
     assert traces["lbmp"] == [[T0, T0 + 900_000, 40]]
@@ -154,7 +154,7 @@ async def test_the_live_feed_brings_new_lines_and_says_when_the_data_is_stale(co
     async with console.request("/api/v1/live") as feed:
         assert (await next_update(feed))["status"]["stale"] is False
         await console.send(Market().telemetry(87, name="ALPHA"))
-        console.floor.moved_at = time.time() - 700
+        console.state.last_price_at = time.time() - 700
         while not (update := await next_update(feed))["line_count"]:
             pass
     assert [(line["id"], line["revision"]) for line in update["lines"]] == [(FIRST, 2)]

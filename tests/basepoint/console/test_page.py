@@ -78,7 +78,7 @@ async def test_stale_data_and_a_lost_connection_are_announced_and_mend_without_a
     await page.goto(console.url)
     await expect(page.locator("#connection")).to_contain_text("Live")
     await page.evaluate("window.sameDocument = true")
-    console.floor.moved_at = time.time() - 1200
+    console.state.last_price_at = time.time() - 1200
     await expect(page.get_by_role("alert")).to_contain_text("No new interval for 20 min")
 
     await console.stop()

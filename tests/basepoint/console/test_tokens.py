@@ -21,7 +21,7 @@ async def console():
 
 @pytest.mark.parametrize("token", [None, "wrong-token-0123456789", FLEET[:-1]])
 async def test_a_missing_or_wrong_token_gets_nothing_on_any_route(console, token):
-    paths = {resource.canonical for resource in application(console.floor, Tokens()).router.resources()}
+    paths = {resource.canonical for resource in application(console.state, Tokens()).router.resources()}
     assert {"/", "/metrics", "/api/v1/live", "/api/v1/postings", "/static/main.js"} < paths
     for path in paths - {"/healthz", "/readyz"}:
         status, text = await console.fetch(path, token, name="ALPHA", id=ALPHA)

@@ -72,7 +72,7 @@ def test_a_command_that_fills_a_folder_leaves_a_ledger_in_it(folder):
 
 
 def test_prices_are_not_fetched_over_a_ledger(folder, monkeypatch):
-    monkeypatch.setattr("basepoint.io.nyiso.fetch.fetch", lambda *_: pytest.fail("the fetch began"))
+    monkeypatch.setattr("basepoint.io.prices_fetch.fetch", lambda *_: pytest.fail("the fetch began"))
     shutil.copy("a.db", "20240401realtime_zone.csv")
     assert_refused(folder, "prices", ".", "--start", "2024-04-01", cause="it is a ledger")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import basepoint
+from basepoint.cli.dispatch_span import span
 from basepoint.io.network.folder import DispatchFolder, read_folder
-from basepoint.io.network.span import span
 from basepoint.simulator.demo import START, demo_day, demo_folder
 from basepoint.simulator.loop import merged, simulate
 from basepoint.simulator.scenario import Scenario
@@ -125,7 +125,7 @@ def test_over_a_new_york_day_loads_pay_generators_plus_the_congestion_rent(tmp_p
 
     def noting_rent(steps):
         for step in steps:
-            if posting := step.posting:
+            if posting := step.binding:
                 run, hours = posting.run, (step.end - posting.start) / HOUR
                 assert run.shortage_mw[0] == pytest.approx(0, abs=1e-6)
                 rent[step.end] = sum(row.shadow_price * row.flow_mw for row in run.binding[0]) * hours

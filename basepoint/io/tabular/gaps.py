@@ -1,4 +1,4 @@
-"""Counts the values that a file should have and has not, to warn of them once."""
+"""Counts a file's missing values, to warn about them once."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from schemas.tables import Array
 
 
 class Gaps:
+    """The number of missing values in one sheet, and the first row that has one."""
+
     def __init__(self) -> None:
         self._count = self._first_row = 0
 
@@ -17,8 +19,8 @@ class Gaps:
 
     def tell(self, reader: TableReader) -> None:
         if self._count:
-            words = "".join(f" or {word[:30]!r}" for word in list(reader.words)[:4])
-            quality = " or of bad quality" * ("quality" in reader.places)
+            words = "".join(f" or {word[:30]!r}" for word in list(reader.gap_words)[:4])
+            quality = " or of bad quality" if "quality" in reader.places else ""
             count = f"the first of {self._count:,} gaps" if self._count > 1 else "a gap"
             reader.report.warn(
                 f"{reader.sheet.name}, row {self._first_row}: {count}, where the value is empty{words}{quality}; "

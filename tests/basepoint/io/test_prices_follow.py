@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import pytest
 
-from basepoint.io.nyiso import follow
-from basepoint.io.nyiso.follow import PricePoller
+from basepoint.io import prices_follow as follow
+from basepoint.io.prices_follow import PricePoller
 from schemas.messages import AncillaryPrice, Price
 from schemas.tables import REAL_TIME_PRICES
 from streams.kafka.broker import Broker
 from tests.basepoint.io.case.small_case import instant
-from tests.basepoint.io.nyiso.test_fetch import command
+from tests.basepoint.io.test_prices_fetch import command
 from tests.support.worker import records
 
 TODAY = "20250305realtime_zone.csv"
@@ -124,6 +124,6 @@ def test_the_command_follows_until_it_is_interrupted(site, kafka, prefix, monkey
         if words.startswith("Published"):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("basepoint.cli.commands.prices.say", interrupt_once_published)
+    monkeypatch.setattr("basepoint.cli.commands.settle.prices.say", interrupt_once_published)
     assert command(monkeypatch, "--follow", "--broker", kafka, "--prefix", prefix, "--days-back", 1) == 0
     assert said[-1] == f"Published {(15 + 11) * 25} prices, in real time up to 2024-04-13T00:05:00-04:00."

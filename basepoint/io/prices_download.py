@@ -21,7 +21,7 @@ from schemas.errors import BasepointError, InputError
 from schemas.tables import Table
 
 PATIENCE_SECONDS = 120.0
-"""For each file. gridstatus sets no time limit of its own."""
+"""The time limit for each file. gridstatus sets no time limit of its own."""
 REAL_TIME = ("realtime_zone", "realtime_gen", "rtasp")
 DAY_AHEAD = ("damlbmp_zone", "damlbmp_gen", "damasp")
 
@@ -34,14 +34,16 @@ class DownloadError(BasepointError):
 
 @dataclass(frozen=True)
 class Download:
+    """The price files of one download, with the tables and warnings from reading them."""
+
     files: dict[date, Path]
-    """Of the days that are posted."""
+    """A file for each day that NYISO has posted."""
     tables: list[Table]
     warnings: list[str]
 
 
 def postings(generators: bool) -> list[str]:
-    """As NYISO's file names end."""
+    """The kinds of price file to download, by the endings of NYISO's file names."""
     return [name for name in (*REAL_TIME, *DAY_AHEAD) if generators or not name.endswith("_gen")]
 
 
@@ -57,7 +59,7 @@ def load_gridstatus() -> Any:
 
 
 def in_background(work: Callable[[], _Result]) -> Future[_Result]:
-    """On a thread that cannot keep the process alive, should a request hang."""
+    """Runs `work` on a daemon thread, so that a request that hangs cannot keep the process alive."""
     future: Future[_Result] = Future()
     future.set_running_or_notify_cancel()
 
@@ -78,7 +80,9 @@ def download(posting: str, first: date, last: date) -> Iterator[Download]:
     with TemporaryDirectory(prefix="basepoint-", ignore_cleanup_errors=True) as temporary:
         files: dict[date, Path] = {}
         gridstatus = load_gridstatus()
-        _wait(in_background(lambda: _save(gridstatus, posting, first, last, Path(temporary), files)), files, what)
+        _wait_while_progressing(
+            in_background(lambda: _save(gridstatus, posting, first, last, Path(temporary), files)), files, what
+        )
         try:
             with read_prices(Path(temporary)) as prices:
                 result = Download(files, [table for _, batch in prices.hours() for table in batch], prices.warnings)
@@ -87,7 +91,7 @@ def download(posting: str, first: date, last: date) -> Iterator[Download]:
         yield result
 
 
-def _wait(saving: Future[None], files: dict[date, Path], what: str) -> None:
+def _wait_while_progressing(saving: Future[None], files: dict[date, Path], what: str) -> None:
     count = -1
     while count < len(files):
         count = len(files)

@@ -1,4 +1,4 @@
-"""A run's results as CSV files, and in a few lines for the screen."""
+"""Writes a dispatch run's results as CSV files, and summarises them for the terminal."""
 
 import csv
 import io
@@ -100,7 +100,7 @@ def write_run(folder: Path, market: Market, run: Run, *, timed: bool, reads: Seq
 
 
 def describe_run(run: Run) -> str:
-    """The binding point."""
+    """Summarises the run's first time point, which is the binding one."""
     lbmp, binding = run.prices.lbmp[0], run.binding[0]
     lines = [
         f"Load {run.case.load_mw[0].sum():,.1f} MW, supply {run.schedules.energy[0].sum():,.1f} MW",

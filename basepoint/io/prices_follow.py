@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from basepoint.io.nyiso.download import REAL_TIME, DownloadError, download, in_background, postings
+from basepoint.io.prices_download import REAL_TIME, DownloadError, download, in_background, postings
 from schemas.market_time import MINUTE, SECOND, eastern, iso
 from schemas.tables import REAL_TIME_PRICES, Table, by_hour, concatenate
 from streams.kafka.broker import Broker
@@ -19,29 +19,32 @@ _RECHECK = 15 * MINUTE
 
 
 @dataclass
-class _File:
+class _PolledFile:
     day: date
     posting: str
     rows: set[int] = field(default_factory=set)
-    """Hashes of the rows that it had at the last look."""
+    """Hashes of the rows that it had at the last poll."""
     due: int = 0
     failing: bool = False
 
 
 class PricePoller:
-    """Looks at a real-time file on every poll until its day is whole, and at the others every quarter of an hour."""
+    """Polls NYISO's price files for new and corrected rows.
+
+    A real-time file is downloaded on every poll until its day is complete. The others are downloaded every 15 minutes.
+    """
 
     def __init__(self, days_back: int, generators: bool, tell: Callable[[str], None]) -> None:
         self._days_back, self._postings, self.tell = days_back, postings(generators), tell
-        self._files: dict[tuple[date, str], _File] = {}
+        self._files: dict[tuple[date, str], _PolledFile] = {}
 
     def poll(self, now: int) -> list[Table]:
         """The rows that are new or changed since the last call."""
         days = [eastern(now).date() - timedelta(back) for back in range(self._days_back, -1, -1)]
-        self._files = {key: self._files.get(key) or _File(*key) for key in product(days, self._postings)}
-        return [table for file in self._files.values() if file.due <= now for table in self._look(file, now)]
+        self._files = {key: self._files.get(key) or _PolledFile(*key) for key in product(days, self._postings)}
+        return [table for file in self._files.values() if file.due <= now for table in self._changed_rows(file, now)]
 
-    def _look(self, file: _File, now: int) -> list[Table]:
+    def _changed_rows(self, file: _PolledFile, now: int) -> list[Table]:
         day, posting = file.day, file.posting
         try:
             with download(posting, day, day) as got:
@@ -79,16 +82,16 @@ def _now() -> int:
     return round(time.time() * SECOND)
 
 
-async def follow(follower: PricePoller, broker: Broker, partitions: int, every_seconds: float) -> None:
-    """Runs until it is cancelled."""
+async def follow(poller: PricePoller, broker: Broker, partitions: int, every_seconds: float) -> None:
+    """Publishes new and corrected prices to Kafka until it is cancelled."""
     async with publisher(broker, partitions) as out:
         while True:
-            changed = await asyncio.wrap_future(in_background(lambda: follower.poll(_now())))
+            changed = await asyncio.wrap_future(in_background(lambda: poller.poll(_now())))
             if count := sum([await out.send_tables(batch) for _, batch in by_hour(changed)]):
                 ends = [
                     int(table["time"].max()) for table in changed if table.schema is REAL_TIME_PRICES and len(table)
                 ]
-                follower.tell(
+                poller.tell(
                     f"Published {count:,} prices" + (f", in real time up to {iso(max(ends))}." if ends else ".")
                 )
             await asyncio.sleep(every_seconds)

@@ -6,9 +6,9 @@ import pytest
 
 from basepoint import BasepointError, settle
 from basepoint.cli.app import main
+from basepoint.io import prices_download as download
 from basepoint.io.case.folder import read_prices
-from basepoint.io.nyiso import download
-from basepoint.io.nyiso.fetch import fetch
+from basepoint.io.prices_fetch import fetch
 from schemas.topics import TOPIC_OF
 from tests.basepoint.io.case.small_case import amounts
 from tests.support.cases import assert_as_expected

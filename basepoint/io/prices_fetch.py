@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from itertools import groupby
 from pathlib import Path
 
-from basepoint.io.nyiso.download import DownloadError, download, postings
+from basepoint.io.prices_download import DownloadError, download, postings
 from schemas.errors import InputError
 from schemas.limits import FIRST_YEAR, MAX_CASE_DAYS
 
