@@ -15,7 +15,7 @@ tests:
         eval_time: 13m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: No worker can be scraped}
+            exp_annotations: {summary: Prometheus cannot reach any settlement worker}
 
   - name: a partition moves between workers, and then no worker has any
     interval: 1m
@@ -44,7 +44,7 @@ tests:
         eval_time: 4m
         exp_alerts:
           - exp_labels: {severity: critical, instance: b}
-            exp_annotations: {summary: Kafka does not answer b}
+            exp_annotations: {summary: Kafka is not answering the worker b}
 
   - name: a replay far from the wall clock runs for 20 minutes, and its prices stop
     interval: 1m
@@ -99,7 +99,7 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: Lines come more than 15 seconds after their input}
+            exp_annotations: {summary: Over 5% of batches take more than 15 seconds to settle}
 
   - name: a partition is restored twice, and later every minute
     interval: 1m
@@ -111,7 +111,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: Partitions are being restored again and again}
+            exp_annotations: {summary: Partitions keep restarting after Kafka errors}
 
   - name: one message is rejected, and one row comes beyond the horizon
     interval: 1m
@@ -131,7 +131,7 @@ tests:
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, table: meter}
-            exp_annotations: {summary: "Rows of meter came beyond the horizon, and need a resettlement"}
+            exp_annotations: {summary: "Rows of meter arrived too late to be settled, and need a resettlement"}
       - {alertname: BasepointLateInput, eval_time: 70m}
 
   - name: lines wait briefly, and later for long
@@ -184,4 +184,4 @@ tests:
         eval_time: 8m
         exp_alerts:
           - exp_labels: {severity: critical, outcome: advisory}
-            exp_annotations: {summary: Dispatch runs are ending as advisory}
+            exp_annotations: {summary: Dispatch runs found no solution and ended as advisory}

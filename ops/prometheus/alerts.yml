@@ -7,7 +7,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "No worker can be scraped"
+          summary: "Prometheus cannot reach any settlement worker"
 
       - alert: BasepointPartitionUnowned
         expr: max(basepoint_partitions) - (count(count by (partition) (basepoint_waiting_lines)) or vector(0)) > 0
@@ -21,10 +21,10 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "Kafka does not answer {{ $labels.instance }}"
+          summary: "Kafka is not answering the worker {{ $labels.instance }}"
 
       - alert: BasepointPricesStalled
-        # The market clock against itself, so that a replay of old days does not set this off.
+        # Compares the market clock with its own earlier value, not with wall time, so a replay does not set this off.
         expr: >-
           max(basepoint_newest_price_timestamp_seconds) <= max(basepoint_newest_price_timestamp_seconds offset 15m)
         labels: {severity: critical}
@@ -55,13 +55,13 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "Lines come more than 15 seconds after their input"
+          summary: "Over 5% of batches take more than 15 seconds to settle"
 
       - alert: BasepointPartitionFlapping
         expr: sum(increase(basepoint_partition_reopenings_total[15m])) > 5
         labels: {severity: warning}
         annotations:
-          summary: "Partitions are being restored again and again"
+          summary: "Partitions keep restarting after Kafka errors"
 
       - alert: BasepointRejects
         expr: sum by (reason) (increase(basepoint_rejects_total[15m])) > 0
@@ -89,7 +89,7 @@ groups:
         expr: sum by (table) (increase(basepoint_late_rows_total[1h])) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Rows of {{ $labels.table }} came beyond the horizon, and need a resettlement"
+          summary: "Rows of {{ $labels.table }} arrived too late to be settled, and need a resettlement"
 
       - alert: BasepointPoorRegulation
         expr: >-
@@ -104,4 +104,4 @@ groups:
         expr: sum by (outcome) (increase(basepoint_dispatch_runs_total{outcome!="solved"}[15m])) > 0
         labels: {severity: critical}
         annotations:
-          summary: "Dispatch runs are ending as {{ $labels.outcome }}"
+          summary: "Dispatch runs found no solution and ended as {{ $labels.outcome }}"
