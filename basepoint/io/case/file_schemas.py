@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from basepoint.io.message_file import checked_column
 from basepoint.io.tabular.columns import Field
+from basepoint.io.tabular.message_file import checked_column
 from schemas import messages, tables
 from schemas.field_specs import field_specs
 from schemas.tables import Table, TableSchema

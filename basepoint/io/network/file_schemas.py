@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from basepoint.io.message_file import MessageFile
+from basepoint.io.tabular.message_file import MessageFile
 from schemas import dispatch, messages
 from schemas.fields import HourStart, Instant, Mw, ResourceName
 

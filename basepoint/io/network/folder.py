@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from basepoint.io.message_file import MessageFile
 from basepoint.io.network.file_schemas import FILE_SCHEMAS
 from basepoint.io.network.matpower import read_text
 from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.formats import open_sheets
+from basepoint.io.tabular.message_file import MessageFile
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Sheet, fold
 from basepoint.io.tabular.sources import Source, find_sources
