@@ -13,9 +13,10 @@ from urllib.parse import urlencode
 
 import pytest
 
+from tests.support.ledger import command
 from tests.support.postgres import PostgresServer
 from tests.support.release import release_environment, run_release
-from tests.support.system import ROOT, eventually, free_port, run
+from tests.support.system import ROOT, eventually, free_port
 
 READ_LEDGER = """
 import sys
@@ -29,13 +30,22 @@ with Ledger(sys.argv[1], create=False) as ledger:
 
 def python(*arguments, release=False, cwd=None):
     environment = release_environment() if release else os.environ
-    command = [sys.executable, "-P", *map(str, arguments)]
-    return output(subprocess.run(command, capture_output=True, text=True, env=environment, cwd=cwd))
+    program = [sys.executable, "-P", *map(str, arguments)]
+    return output(subprocess.run(program, capture_output=True, text=True, env=environment, cwd=cwd))
 
 
 def output(result):
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def printed_by(*arguments, release=False):
+    """The standard output of a command that must succeed."""
+    if release:
+        return output(run_release(*arguments))
+    result = command(*arguments)
+    assert result.status == 0, result.err
+    return result.out
 
 
 def released_file(name):
@@ -73,9 +83,9 @@ def test_every_command_has_its_flags_and_arguments_with_the_same_defaults_and_li
     released, today = (surface["commands"] for surface in surfaces)
     assert "--until" in released["basepoint invoice close"]
     assert released.keys() - today.keys() == set()
-    for command, parameters in released.items():
-        assert {name: today[command].get(name) for name in parameters} == parameters, command
-        assert not [name for name, traits in today[command].items() if traits["required"] and name not in parameters]
+    for path, parameters in released.items():
+        assert {name: today[path].get(name) for name in parameters} == parameters, path
+        assert not [name for name, traits in today[path].items() if traits["required"] and name not in parameters]
 
 
 def test_the_example_in_the_releases_docs_prints_and_writes_the_same(case):
@@ -110,21 +120,19 @@ def test_its_ledger_with_a_closed_period_opens_with_the_same_postings_and_invoic
         ("invoice", "preview", f"--until={day}T23:00", "--out=-"),
     ]
 
-    def read(runner, release):
-        printed = [output(runner(*reading, "--ledger", address)) for reading in readings]
+    def read(*, release):
+        printed = [printed_by(*reading, "--ledger", address, release=release) for reading in readings]
         return [text.splitlines() for text in (*printed, python("-c", READ_LEDGER, address, release=release))]
 
-    released = read(run_release, release=True)
+    released = read(release=True)
     assert all(len(rows) > 1 for rows in released)
-    assert read(run, release=False) == released
+    assert read(release=False) == released
 
     # Writing may upgrade the ledger's tables. The same input must then post nothing, and leave the rest as it was.
-    output(run("settle", case, "--ledger", address))
-    assert read(run, release=False) == released
-    assert (
-        output(run("invoice", "close", f"--until={day}T23:00", "--out=-", "--ledger", address)).splitlines()
-        == released[5]
-    )
+    printed_by("settle", case, "--ledger", address)
+    assert read(release=False) == released
+    closed = printed_by("invoice", "close", *readings[5][2:], "--ledger", address)
+    assert closed.splitlines() == released[5]
 
 
 def fetch(port, path):
@@ -144,8 +152,8 @@ def fetch(port, path):
 def demo_console(environment):
     """The demo's console, played so slowly that its figures stand still."""
     port = free_port()
-    command = [sys.executable, "-P", "-m", "basepoint", "demo", "--serve", "--speed=0.001", f"--port={port}"]
-    with subprocess.Popen(command, env=environment) as process:
+    program = [sys.executable, "-P", "-m", "basepoint", "demo", "--serve", "--speed=0.001", f"--port={port}"]
+    with subprocess.Popen(program, env=environment) as process:
 
         def ready():
             assert process.poll() is None

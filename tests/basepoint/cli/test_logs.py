@@ -92,7 +92,7 @@ def test_an_unknown_setting_is_refused(name, value):
 
 def test_a_crash_of_a_service_is_one_log_entry_without_its_secret(monkeypatch):
     monkeypatch.setenv("BASEPOINT_TOKEN", SECRET)
-    program = f"from basepoint.running import serve\nasync def work(): raise KeyError({SECRET!r})\nserve(work())"
+    program = f"from basepoint.cli.running import serve\nasync def work(): raise KeyError({SECRET!r})\nserve(work())"
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     entry = json.loads(result.stderr)
     assert (result.returncode, entry["level"]) == (70, "critical")
