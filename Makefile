@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint kafka chaos bench pins
+.PHONY: demo test lint docs kafka chaos bench pins
 
 demo: $(INSTALLED)
 	@$(BIN)/basepoint demo
@@ -15,6 +15,11 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python ops/docs/charges.py
+	$(BIN)/python ops/docs/inputs.py
+	$(BIN)/basepoint schemas --write docs/schemas
 
 kafka:
 	$(PYTHON) ops/kafka/broker.py

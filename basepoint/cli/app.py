@@ -10,10 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from basepoint.cli import commands
+from basepoint.cli.terminal import CRASHED, REFUSED
 from basepoint.name_clashes import load_own_packages
-
-REFUSED = 2
-CRASHED = 70
 
 
 def _version(asked: bool) -> None:

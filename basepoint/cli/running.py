@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from aiokafka.errors import KafkaError
 
-from basepoint.cli.app import CRASHED
 from basepoint.cli.logs import Secrets, last_kafka_warning, start_logging
+from basepoint.cli.terminal import CRASHED
 from schemas.errors import BasepointError
 from streams.kafka.broker import BrokerError
 

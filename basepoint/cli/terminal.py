@@ -6,6 +6,8 @@ from rich.console import Console
 
 WAITING = 1
 """The exit status when the work is done but some lines wait for a price."""
+REFUSED = 2
+CRASHED = 70
 
 
 def results() -> Console:

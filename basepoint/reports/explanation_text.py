@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from basepoint.billing.selection import WaitingInHour
 from basepoint.io.text import aligned, dollars
 from basepoint.reports.explanation import Explanation, explain, figure
 from basepoint.reports.lookup import LineHistories, LineQuery
-from basepoint.reports.selection import WaitingInHour
 from processors.settlement.charges import RULES
 from schemas.errors import InputError
 from schemas.lines import Line, Waiting

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from basepoint.billing.selection import LineFilter, WaitingInHour, charge_named, open_in, rows_named, waiting_among
 from basepoint.io.case.folder import read_case
-from basepoint.reports.selection import LineFilter, WaitingInHour, charge_named, open_in, rows_named, waiting_among
 from processors.settlement.charges import RULES
 from processors.settlement.determinants import prices
 from processors.settlement.engine.span import Hours, settle_span

@@ -27,8 +27,8 @@ from streams.dispatch.checkpoint import DispatchCheckpoint, RunningInterval, Sav
 from streams.dispatch.clock import TelemetryClock
 from streams.dispatch.metrics import DispatchMetrics
 from streams.kafka.broker import REJECTS
+from streams.kafka.rejection import reject
 from streams.kafka.writer import OutgoingMessage, encode
-from streams.settlement.decode import reject
 
 INPUTS: dict[str, type[MarketMessage]] = dispatch_topics.INPUTS | {"parameters": ParameterValue}
 _MOST_CONSTRAINTS_REPORTED = 100

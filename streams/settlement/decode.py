@@ -1,7 +1,6 @@
 """Turns Kafka records into tables. An unusable record is rejected, and one on the wrong partition is forwarded."""
 
 import time
-from base64 import b64encode
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -15,16 +14,16 @@ from pydantic import TypeAdapter, ValidationError
 from schemas import limits, messages
 from schemas.fields import Name
 from schemas.lines import Reason, Reject
-from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, eastern, iso
+from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, iso
 from schemas.tables import Array, Table, concatenate
 from schemas.topics import Topic
+from streams.kafka.rejection import reject
 from streams.kafka.writer import Record, owner
 from streams.settlement import columnar
 
 SENT_HEADER = "basepoint-sent"
 """On a message that was forwarded to its own partition: when the broker first received it."""
 MOST_DAYS_AHEAD = 366
-_MOST_KEY_BYTES = 1024
 _RETRY_IN_CHUNKS_OF = 64
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
@@ -165,18 +164,3 @@ def _is_name(text: str) -> bool:
         return _NAME.validate_python(text) == text
     except ValidationError:
         return False
-
-
-def reject(record: ConsumerRecord, reason: Reason, detail: str) -> Reject:
-    key, value = record.key, record.value or b""
-    return Reject(
-        topic=record.topic,
-        partition=record.partition,
-        offset=record.offset,
-        time=eastern(min(max(record.timestamp, 0), int(time.time() * SECOND))),
-        reason=reason,
-        detail=detail[:1000],
-        key_base64=None if key is None else b64encode(key[:_MOST_KEY_BYTES]).decode(),
-        value_base64=b64encode(value[: limits.MAX_MESSAGE_BYTES]).decode(),
-        truncated=len(value) > limits.MAX_MESSAGE_BYTES or len(key or b"") > _MOST_KEY_BYTES,
-    )

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
 from basepoint.billing.reconciliation.iso_statement import MICROS_IN_CENT, IsoStatement, SumKey, next_day, period_of
 from basepoint.billing.reconciliation.mapping import ChargeGroup, StatementMapping
+from basepoint.billing.selection import Selection
 from basepoint.io.tabular.names import one_of, whole
 from basepoint.io.text import dollars
-from basepoint.reports.selection import Selection
 from processors.settlement.lines import start_and_charge
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge, Waiting

@@ -15,9 +15,10 @@ from basepoint.billing.ledger.posting import (
 from basepoint.billing.resettlement.changes import Changes
 from basepoint.billing.resettlement.folder_posting import FolderPosting
 from basepoint.billing.resettlement.input_update import Instructions
-from basepoint.io.case.file_schemas import KnownNames, first_spelling
+from basepoint.io.case.file_schemas import KnownNames
 from basepoint.io.case.folder import read_run
 from basepoint.io.case.run_input import RunInput
+from basepoint.io.tabular.names import first_spelling
 from basepoint.io.text import some_of
 from basepoint.settlement import Settlement
 from schemas.fields import unknown

@@ -63,10 +63,10 @@ def reconcile(
     from basepoint.billing.reconciliation.findings import Findings
     from basepoint.billing.reconciliation.iso_statement import read_statement
     from basepoint.billing.reconciliation.mapping import read_mapping
+    from basepoint.billing.selection import LineFilter, select
     from basepoint.cli.query_options import source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
-    from basepoint.reports.selection import LineFilter, select
     from schemas.market_time import iso
 
     cents, source = _cents("--tolerance", tolerance), source_of(context, case, ledger)

@@ -28,10 +28,10 @@ def explain(
     """Show the working behind a resource's amounts at one time."""
     import json
 
+    from basepoint.billing.selection import charge_named
     from basepoint.cli.query_options import source_of
     from basepoint.reports.explanation_text import as_fields, as_text
     from basepoint.reports.lookup import LineQuery, look_up
-    from basepoint.reports.selection import charge_named
     from schemas.errors import InputError
 
     if line is not None and resource is None and at is None and charge is None:

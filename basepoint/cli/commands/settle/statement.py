@@ -37,10 +37,10 @@ def statement(
     """Total lines by participant, resource, charge and hour, day or month."""
     from collections import Counter
 
+    from basepoint.billing.selection import LineFilter, charge_named, select
     from basepoint.cli.query_options import keys_named, source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
-    from basepoint.reports.selection import LineFilter, charge_named, select
     from basepoint.reports.statement_formats import writer_for
     from basepoint.statement import add_up
     from schemas.errors import InputError
