@@ -38,6 +38,18 @@ class Charge(StrEnum):
     UNDERGENERATION = auto()
     OVER_WITHDRAWAL = auto()
     OVERGENERATION = auto()
+    DA_WITHHOLDING_PENALTY = auto()
+    RT_WITHHOLDING_PENALTY = auto()
+    DA_PRODUCTION_PENALTY = auto()
+    RT_PRODUCTION_PENALTY = auto()
+    CAPACITY_SALE = auto()
+    CAPACITY_PURCHASE = auto()
+    CAPACITY_SHORTFALL = auto()
+    SUPPLEMENTAL_SUPPLY_FEE = auto()
+    CAPACITY_DEFICIENCY = auto()
+    SRE_DEFICIENCY = auto()
+    AVAILABILITY_SANCTION = auto()
+    LATE_REPORT_SANCTION = auto()
 
 
 CHARGES = tuple(Charge)

@@ -74,6 +74,7 @@ class Resource(Message):
     )
     traits: Traits = Field((), description="Properties that some rules treat specially")
     lse: Name | None = Field(None, description="The load serving entity (LSE) of a demand reduction")
+    group: Name | None = Field(None, description="The participant with its affiliates; by default the participant")
     valid_from: Second | None = Field(None, description="When this registration takes effect; by default, always")
 
     checks = (LIMITS_IN_ORDER,)

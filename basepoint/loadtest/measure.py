@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 
 from basepoint.loadtest.workers import WorkerCounters, Workers, running_workers
 from basepoint.settlement import Settlement
-from processors.settlement.charges import RULES
+from processors.settlement.charges import ENGINE_RULES
 from processors.settlement.engine.span import settle_span
 from processors.settlement.formulas.rule import SettlementPeriod
 from processors.settlement.line_json import lines_table
@@ -27,7 +27,9 @@ from streams.settlement.progress import wait_for_workers
 
 _SCRAPE_SECONDS = 1
 _PATIENCE_SECONDS = 60
-_REAL_TIME = np.array([RULES[charge].period is not SettlementPeriod.DAY_AHEAD for charge in CHARGES])
+_REAL_TIME = np.array(
+    [charge in ENGINE_RULES and ENGINE_RULES[charge].period is not SettlementPeriod.DAY_AHEAD for charge in CHARGES]
+)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ class Case(RunInput):
             for schema, present in store.columns.items()
         }
         prices = {schema: {"start"} for schema in _PRICES}
-        super().__init__(lambda: mark_edges(self._stored()), absent | prices, store.report.warnings)
+        super().__init__(
+            lambda: mark_edges(self._stored()), absent | prices, store.report.warnings, store.report.doubts, store.files
+        )
         self._store, self._durations, self._parameters = store, durations, dict(by_hour(parameters))
 
     def _stored(self) -> Iterator[tuple[int, list[Table]]]:

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -14,6 +14,7 @@ from basepoint.io.case.edges import inner_resources, without_lone_edges
 from basepoint.io.case.merge import Merger
 from processors.settlement.engine.span import Hours
 from schemas import tables
+from schemas.doubts import Doubt
 from schemas.market_time import ALWAYS, FOREVER, HOUR, iso
 from schemas.tables import Batch, StringDictionary, Table, TableSchema, by_hour, concatenate
 
@@ -45,6 +46,10 @@ class RunInput:
     absent: Mapping[TableSchema, Collection[str]] = field(default_factory=dict)
     """The columns that no file of a table has."""
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    """Those that only the files themselves show, such as an empty cell."""
+    files: Mapping[TableSchema, Sequence[str]] = field(default_factory=dict)
+    """The names of the files that each table was read from."""
 
     def hours(self) -> Iterator[tuple[int, list[Table]]]:
         """The rows that count, by the hour that first needs them, in time order."""
@@ -121,4 +126,7 @@ def corrected(base: RunInput, correction: RunInput) -> RunInput:
         schema: set(base.absent.get(schema, columns)) & set(columns)
         for schema, columns in {**base.absent, **correction.absent}.items()
     }
-    return RunInput(read, absent, [*base.warnings, *correction.warnings])
+    files = {
+        key: [*base.files.get(key, ()), *correction.files.get(key, ())] for key in {*base.files, *correction.files}
+    }
+    return RunInput(read, absent, [*base.warnings, *correction.warnings], [*base.doubts, *correction.doubts], files)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from schemas.doubts import Doubt
 from schemas.errors import InputError
 from schemas.tables import Array
 
@@ -18,6 +19,7 @@ class ProblemReport:
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self.doubts: list[Doubt] = []
         self._problems: list[str] = []
         self._counts: Counter[tuple[str, str]] = Counter()
 

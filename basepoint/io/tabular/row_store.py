@@ -24,12 +24,15 @@ class RowStore:
         self.hours: defaultdict[TableSchema, set[int]] = defaultdict(set)
         self.columns: defaultdict[TableSchema, set[str]] = defaultdict(set)
         """The columns that some file of each table has."""
+        self.files: defaultdict[TableSchema, list[str]] = defaultdict(list)
         self._files = StringDictionary()
 
     def add(self, schema: TableSchema, file: str, rows: Rows) -> None:
         """`rows` has "row" and the columns that the table's rows will need, the same ones each time."""
         if not len(rows["row"]):
             return
+        if file not in self.files[schema]:
+            self.files[schema].append(file)
         rows = rows | {"row": rows["row"] + (int(self._files.encode([file])[0]) << _ROW_BITS)}
         hours = Table(schema, rows, ()).needed_from // HOUR
         first = int(hours.min())

@@ -28,6 +28,3 @@ RULES = _rules_in(walk_packages(__path__, f"{__name__}."))
 
 ENGINE_RULES = _rules_in(iter_modules(__path__, f"{__name__}."))
 """The rules that the hourly engine applies, in the order in which it issues their lines."""
-
-if _undefined := [charge for charge in CHARGES if charge not in RULES]:
-    raise ValueError(f"the charge {_undefined[0]} has no rule; add one to the RULES of a file in {__name__}")

@@ -20,6 +20,7 @@ class SettlementPeriod(StrEnum):
     DAY_AHEAD = "hour, day-ahead"
     INTERVAL = "interval"
     HOUR = "hour, real-time"
+    MONTH = "month"
 
 
 @dataclass(frozen=True, eq=False)
