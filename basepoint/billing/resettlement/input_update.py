@@ -36,6 +36,8 @@ class Instructions:
     """New names, by the old."""
     new: Collection[str] = ()
     """Resources that are not renamed ones, however much they look so."""
+    accept: Collection[str] = ()
+    """Doubts that do not hold back the posting, each as NAME or NAME:RESOURCE."""
 
 
 @dataclass
