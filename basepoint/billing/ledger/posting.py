@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -85,6 +85,21 @@ def newest(*columns: Any, start: int | None = None, end: int | None = None) -> S
     if start is not None:
         query = query.where(c.start_ms >= start)
     return query if end is None else query.where(c.start_ms < end)
+
+
+def standing_entries(
+    connection: Connection,
+    start: int,
+    end: int,
+    resources: Collection[str] | None = None,
+    charges: Collection[str] | None = None,
+) -> list[Entry]:
+    """The newest revision of each line that starts in [start, end), also if it is zero. None chooses all."""
+    query = newest(*entry_columns, start=start, end=end)
+    if charges is not None:
+        query = query.where(postings.c.charge.in_(sorted(map(str, charges))))
+    entries = map(Entry._make, connection.execute(query))
+    return sorted(entry for entry in entries if resources is None or entry.resource in resources)
 
 
 def entries_of(lines: Lines, run: str | None = None) -> list[Entry]:

@@ -1,10 +1,11 @@
 """The ledger's tables, for queries. The migrations define their keys, indexes and triggers."""
 
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, LargeBinary, TableClause, Text, column, table
 
-VERSION = "0002"
+VERSION = max(path.name[:4] for path in (Path(__file__).parent / "migrations" / "versions").glob("[0-9]*.py"))
 """The newest migration."""
 
 
