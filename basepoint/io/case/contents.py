@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from basepoint.io.case.file_schemas import FILE_SCHEMAS
+from basepoint.io.case.other_tables import MASKED_BIDS, OTHER_TABLES
 from basepoint.io.nyiso.price_layouts import PRICE_LAYOUTS, price_layout
 from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.formats import open_sheets
@@ -18,9 +19,10 @@ _COLUMNS = {
     name
     for fields in (*PRICE_LAYOUTS, *(file_schema.fields for file_schema in FILE_SCHEMAS.values()))
     for name in spellings(fields)
-}
+} | {fold(column) for columns in OTHER_TABLES.values() for column in columns}
 _NAMED = {
-    name: re.compile(rf"(?<![a-z]){name.removesuffix('s').replace('_', '[ _-]?')}s?(?![a-z])") for name in FILE_SCHEMAS
+    name: re.compile(rf"(?<![a-z]){name.removesuffix('s').replace('_', '[ _-]?')}s?(?![a-z])")
+    for name in (*FILE_SCHEMAS, *OTHER_TABLES)
 }
 PRICE_FILE_NAME = re.compile(r"(realtime|damlbmp)_(zone|gen)|(rt|dam)asp", re.IGNORECASE)
 _NOT_SETTLED_ON = re.compile(r"rtlbmp_(zone|gen)|\dpal(integrated)?[._]")
@@ -60,9 +62,27 @@ def list_contents(folder: Path, report: ProblemReport) -> Contents:
 def tables_named(path: str) -> list[str]:
     """The tables that a path names. The sheet's name decides, or else the file's, or else the nearest folder's."""
     for part in reversed(path.lower().split("/")):
-        if names := [name for name, pattern in _NAMED.items() if pattern.search(part)]:
+        if names := [name for name in FILE_SCHEMAS if _NAMED[name].search(part)]:
             return names
     return []
+
+
+def _other_table(sheet: Sheet) -> str | None:
+    """A name such as telemetry_area_1 is settlement's, and so is a file that only its folder names."""
+    headers = set(map(fold, sheet.header))
+    if "maskedgenid" in headers:
+        return MASKED_BIDS
+    for part in reversed(sheet.name.lower().split("/")):
+        names = [name for name in OTHER_TABLES if _NAMED[name].search(part)]
+        for name in names:
+            if fold(part.partition(".")[0]) == fold(name):
+                return name
+        if names and not tables_named(sheet.name):
+            name = max(names, key=lambda name: len(headers.intersection(map(fold, OTHER_TABLES[name]))))
+            return name if len(headers.intersection(map(fold, OTHER_TABLES[name]))) >= 3 else None
+        if tables_named(part):
+            break
+    return None
 
 
 def _classify(sheet: Sheet, contents: Contents, report: ProblemReport) -> None:
@@ -79,6 +99,8 @@ def _classify(sheet: Sheet, contents: Contents, report: ProblemReport) -> None:
         contents.prices.append(sheet)
     elif {"charge", "amount"} <= headers:
         return  # lines that an earlier run wrote here
+    elif other := _other_table(sheet):
+        contents.sheets[other].append(sheet)
     elif len(names) > 1:
         report.refuse(f"{sheet.name}: the name could mean {' or '.join(names)}; rename the file")
     elif names:

@@ -4,9 +4,13 @@ from dataclasses import dataclass, field, replace
 
 from basepoint.io.tabular.columns import Field
 from basepoint.io.tabular.message_file import checked_column
+from basepoint.io.tabular.names import one_of
 from schemas import messages, tables
 from schemas.field_specs import field_specs
 from schemas.tables import Table, TableSchema
+
+BID_MARKET = Field("text", clean=one_of("market", ("day_ahead", "real_time")))
+"""The column `market` of bids.csv. A bid with none counts in both markets."""
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import Self
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.edges import SAMPLES, mark_edges
 from basepoint.io.case.file_schemas import FILE_SCHEMAS, KnownNames
-from basepoint.io.case.participant import curves, read_records, read_resources
+from basepoint.io.case.participant import curves, keep_real_time_bids, read_records, read_resources
 from basepoint.io.case.run_input import RunInput, corrected
 from basepoint.io.case.sample_durations import SampleDurations
 from basepoint.io.case.samples import read_samples
@@ -148,6 +148,7 @@ def _read_sheets(folder: Path, contents: Contents, store: RowStore, known: Known
 
 def _sort_and_check(store: RowStore) -> dict[TableSchema, SampleDurations]:
     _check_span(store)
+    keep_real_time_bids(store)
     durations = {schema: SampleDurations(len(store.names)) for schema in SAMPLES}
     unit_check = UnitCheck(store)
     for schema in _SCHEMAS:

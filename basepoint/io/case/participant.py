@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from basepoint.io.case.file_schemas import FILE_SCHEMAS, FileSchema, KnownNames
+from basepoint.io.case.file_schemas import BID_MARKET, FILE_SCHEMAS, FileSchema, KnownNames
 from basepoint.io.tabular.gaps import Gaps
 from basepoint.io.tabular.names import first_spelling
 from basepoint.io.tabular.reader import Rows, TableReader, take
@@ -38,7 +38,9 @@ def read_resources(
     }
     for sheet in sheets:
         with store.report.gathering():
-            reader = TableReader(sheet, fields, store.report, store.names, ("resource",), days=days)
+            reader = TableReader(
+                sheet, fields, store.report, store.names, ("resource",), days=days, unused=("fuel", "area")
+            )
             store.columns[file_schema.schema].update(reader.places)
             for rows in reader:
                 store.add(
@@ -84,8 +86,12 @@ def read_records(
     fields, schema = dict(file_schema.fields), file_schema.schema
     if "resource" in fields:
         fields["resource"] = replace(fields["resource"], clean=find)
-    rank = "to_mw" if schema is tables.BIDS else None
-    reader = TableReader(sheet, fields, store.report, store.names, (schema.key_column,), rank, days=days)
+    series: tuple[str, ...] = (schema.key_column,)
+    rank = None
+    if schema is tables.BIDS:
+        fields["market"], series, rank = BID_MARKET, (*series, "market"), "to_mw"
+    unused = ("exclude",) if schema is tables.DAY_AHEAD else ()
+    reader = TableReader(sheet, fields, store.report, store.names, series, rank, days=days, unused=unused)
     store.columns[schema].update(reader.places)
     gaps = Gaps()
     for rows in reader:
@@ -94,8 +100,21 @@ def read_records(
             del rows[f"{name} is empty"]
             gaps.count(rows["row"], rows[name])
             rows = take(rows, ~np.isnan(rows[name]))
+        if schema is tables.BIDS:
+            rows = take(rows, rows["market"] != store.names.encode(["day_ahead"])[0])
         store.add(schema, sheet.name, rows)
     gaps.tell(reader)
+
+
+def keep_real_time_bids(store: RowStore) -> None:
+    """A bid with no market yields to its resource's real-time bid of the same hour, in whichever file that is."""
+    for hour in store.hours[tables.BIDS]:
+        steps = dict(store.buffer.get((tables.BIDS, hour)))
+        named = steps.pop("market") == store.names.encode(["real_time"])[0]
+        store.buffer.discard((tables.BIDS, hour))
+        store.buffer.add(
+            (tables.BIDS, hour), take(steps, named | ~np.isin(steps["resource"], steps["resource"][named]))
+        )
 
 
 def curves(steps: Rows, store: RowStore) -> Rows:

@@ -1,6 +1,6 @@
 """The columns that a reader asks for, and where they are in a sheet's header."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
@@ -43,7 +43,9 @@ def spellings(fields: Mapping[str, Field]) -> dict[str, str]:
     return {fold(alias): name for name, field in fields.items() for alias in (name, *field.aliases)}
 
 
-def locate(sheet: Sheet, fields: Mapping[str, Field], report: ProblemReport, quiet: bool) -> dict[str, int]:
+def locate(
+    sheet: Sheet, fields: Mapping[str, Field], report: ProblemReport, quiet: bool, unused: Collection[str] = ()
+) -> dict[str, int]:
     """Each field's position. Refuses a header that lacks a required field, or seems to misspell an optional one."""
     known, folded = spellings(fields), list(map(fold, sheet.header))
     exact = {alias: name for name, field in fields.items() for alias in field.aliases}
@@ -54,7 +56,7 @@ def locate(sheet: Sheet, fields: Mapping[str, Field], report: ProblemReport, qui
     for place, (header, key) in enumerate(zip(sheet.header, folded, strict=True)):
         name = exact.get(header) or own.get(key) or known.get(key)
         if name is None or (key not in own and name in by_own_name):
-            others += [header] if key else []
+            others += [header] if key and key not in map(fold, unused) else []
         elif name in places:
             problems.append(f"two columns stand for {name}: {sheet.header[places[name]]!r} and {header!r}")
         else:

@@ -62,10 +62,12 @@ class TableReader:
     """The days that the rows should be about. They help to detect a file that puts the day before the month."""
     quiet: bool = False
     """Do not warn about columns that `fields` does not list."""
+    unused: Collection[str] = ()
+    """Columns that the file may have for another reader."""
 
     def __post_init__(self) -> None:
         self.fields = {**self.fields, "time_zone": TIME_ZONE}
-        self.places = locate(self.sheet, self.fields, self.report, self.quiet)
+        self.places = locate(self.sheet, self.fields, self.report, self.quiet, self.unused)
         self.time_format = times.TimeFormatClues()
         self.gap_words: dict[str, int] = {}
         """The words, such as "Bad", that were found in place of a number, each with the first row that has it."""
