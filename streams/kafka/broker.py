@@ -13,9 +13,15 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
 
-from schemas.errors import BasepointError
 from schemas.topics import INPUT_TOPICS
+from streams.kafka import batches
+from streams.kafka.errors import BrokerError, TopicsError
+from streams.kafka.metadata import describe_topics
 from streams.kafka.security import client_options
+
+__all__ = ["DEFAULT_PARTITIONS", "REJECTS", "SETTLEMENTS", "STATE", "Broker", "BrokerError", "TopicsError"]
+
+batches.install()
 
 SETTLEMENTS, REJECTS, STATE = "settlements", "rejects", "state"
 DEFAULT_PARTITIONS = 4
@@ -28,14 +34,6 @@ _KEYED = (*(topic.name for topic in INPUT_TOPICS if topic.keyed), SETTLEMENTS, S
 _SINGLE = (*(topic.name for topic in INPUT_TOPICS if not topic.keyed), REJECTS)
 # Nothing expires: resettlement reads input of any age. The broker's own timestamps order corrections.
 _TOPIC_SETTINGS = {"retention.ms": "-1", "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
-
-
-class BrokerError(BasepointError):
-    """Kafka cannot be reached."""
-
-
-class TopicsError(BasepointError):
-    """The topics cannot be used as they are, and trying again will not help."""
 
 
 _closing: set[asyncio.Task[None]] = set()
@@ -75,10 +73,36 @@ class Broker:
 
     @cached_property
     def _options(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.address.split(","), "client_id": "basepoint"} | client_options(os.environ)
+        return {"client_id": "basepoint"} | client_options(os.environ)
+
+    async def _answering_server(self) -> str:
+        """Asks all the addresses at once. aiokafka would try them in turn, and wait 40 s for each that is silent."""
+
+        async def ask(server: str) -> str:
+            async with self._started(AIOKafkaAdminClient(bootstrap_servers=server, **self._options)):
+                return server
+
+        if len(servers := self.address.split(",")) == 1:
+            return servers[0]
+        asked = [asyncio.create_task(ask(server)) for server in servers]
+        try:
+            for answer in asyncio.as_completed(asked):
+                with suppress(BrokerError):
+                    return await answer
+            return asked[0].result()
+        finally:
+            for task in asked:
+                task.cancel()
+            await asyncio.gather(*asked, return_exceptions=True)
 
     @asynccontextmanager
-    async def _connected(self, client: Any) -> AsyncIterator[Any]:
+    async def _connected(self, kind: Any, options: Mapping[str, Any]) -> AsyncIterator[Any]:
+        settings = {**self._options, "bootstrap_servers": await self._answering_server(), **options}
+        async with self._started(kind(**settings)) as client:
+            yield client
+
+    @asynccontextmanager
+    async def _started(self, client: Any) -> AsyncIterator[Any]:
         try:
             try:
                 await asyncio.wait_for(client.start(), CONNECT_SECONDS)
@@ -95,16 +119,16 @@ class Broker:
     def consumer(self, **options: Any) -> Any:
         """A consumer, for `async with`. It sees committed messages only, and commits no offsets by itself."""
         defaults = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
-        return self._connected(AIOKafkaConsumer(**self._options | defaults | options))
+        return self._connected(AIOKafkaConsumer, defaults | options)
 
     def producer(self, **options: Any) -> Any:
         """An idempotent producer, for `async with`."""
         defaults = {"enable_idempotence": True, "max_batch_size": BATCH_BYTES, "retry_backoff_ms": 20}
-        return self._connected(AIOKafkaProducer(**self._options | defaults | options))
+        return self._connected(AIOKafkaProducer, defaults | options)
 
     def admin(self) -> Any:
         """An admin client, for `async with`."""
-        return self._connected(AIOKafkaAdminClient(**self._options))
+        return self._connected(AIOKafkaAdminClient, {})
 
     async def create_topics(
         self, partitions: int = DEFAULT_PARTITIONS, *, market_wide: Iterable[str] = (), existing_only: bool = False
@@ -127,9 +151,8 @@ class Broker:
         return partitions
 
     async def _partition_counts(self, admin: Any, names: Iterable[str]) -> dict[str, int]:
-        # Asking for a topic by name would make a broker that creates topics on demand create it.
-        counts = {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
-        return {name: counts[self.topic(name)] for name in names if counts.get(self.topic(name))}
+        found = await describe_topics(admin, map(self.topic, names))
+        return {name: found[self.topic(name)].partitions for name in names if self.topic(name) in found}
 
     async def _create(self, admin: Any, partitions: Mapping[str, int]) -> None:
         copies = min(3, len((await admin.describe_cluster())["brokers"]))

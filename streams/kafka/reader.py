@@ -1,4 +1,8 @@
-"""Reads a topic as it stands, from its start to its present end."""
+"""Reads a topic as it stands, and tells its identity.
+
+Every consumer from `Broker.consumer` reads a record whatever its headers. Where a batch's bytes are damaged it gives
+records with no value, for which `batches.damage` has the cause; on `settlements` and state topics it raises TopicsError.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
@@ -7,9 +11,17 @@ from typing import Any
 from aiokafka import ConsumerRecord, TopicPartition
 
 from streams.kafka.broker import Broker, BrokerError
+from streams.kafka.metadata import TopicDescription, describe_topics
 
 FETCH_BYTES = 4 << 20
 _STALL_SECONDS = 90
+
+
+async def describe(broker: Broker, names: Iterable[str]) -> dict[str, TopicDescription]:
+    """The id and the present partitions of each of these topics that exists. Names are without the prefix."""
+    async with broker.admin() as admin:
+        found = await describe_topics(admin, map(broker.topic, names))
+    return {topic.removeprefix(broker.prefix): description for topic, description in found.items()}
 
 
 async def end_offsets(broker: Broker, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
@@ -36,8 +48,12 @@ async def read_until(consumer: Any, ends: Mapping[TopicPartition, int]) -> Async
             yield records
 
 
-async def read_topic(broker: Broker, name: str, partitions: Iterable[int]) -> AsyncIterator[list[ConsumerRecord]]:
-    """Every committed record of these partitions."""
+async def read_topic(
+    broker: Broker, name: str, partitions: Iterable[int] | None = None
+) -> AsyncIterator[list[ConsumerRecord]]:
+    """Every committed record of these partitions, or of all that the topic has now."""
+    if partitions is None:
+        partitions = range(sum(topic.partitions for topic in (await describe(broker, [name])).values()))
     ends = await end_offsets(broker, [TopicPartition(broker.topic(name), partition) for partition in partitions])
     async with broker.consumer(max_partition_fetch_bytes=FETCH_BYTES, fetch_max_wait_ms=20) as consumer:
         consumer.assign(list(ends))

@@ -6,6 +6,8 @@ import socket
 import subprocess
 import sys
 
+from aiokafka.record.util import calc_crc32c
+
 from tests.support.system import ROOT, eventually, free_port, require
 
 
@@ -36,3 +38,15 @@ class KafkaNode:
 
     def __exit__(self, *_):
         self.kill()
+
+
+async def send_with_header_name(broker, topic, partition, values, name):
+    """Sends one batch, whose middle record has a header with these two bytes as its name."""
+    async with broker.producer(enable_idempotence=False, compression_type=None) as producer:
+        batch = producer.create_batch()
+        for number, value in enumerate(values):
+            batch.append(timestamp=None, key=None, value=value, headers=[("~~", b"1")] * (number == len(values) // 2))
+        built = bytearray(batch._build().replace(b"~~", name))
+        built[17:21] = calc_crc32c(bytes(built[21:])).to_bytes(4)
+        batch._buffer = built
+        await (await producer.send_batch(batch, broker.topic(topic), partition=partition))
