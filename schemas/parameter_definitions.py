@@ -3,12 +3,13 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from schemas.market_time import ALWAYS
+from schemas.market_time import ALWAYS, eastern
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,19 @@ class Parameter:
     """The default is our reading of the tariff, and is not confirmed against NYISO's manuals."""
     monthly: bool = False
     """A value lapses at the end of its month."""
+    yearly: bool = False
+    """A value lapses at the end of its capability year, on the next 30 April."""
+    example: Any = 0.0
+    """The form of a value, for a parameter that has no default to show it."""
     range: tuple[float, float] | None = None
     choices: list[str] | None = None
+
+    def holds(self, valid_from: int, instant: int) -> bool:
+        """Whether a value has begun and has not lapsed, if no later one replaces it."""
+        since, now = eastern(valid_from), eastern(instant)
+        if self.monthly and (since.year, since.month) != (now.year, now.month):
+            return False
+        return valid_from <= instant and not (self.yearly and capability_year(since) != capability_year(now))
 
     def check(self, value: object) -> None:
         """With a range, a value is a number, or rows of numbers if its default is. Else it is a choice or a switch."""
@@ -36,12 +48,18 @@ class Parameter:
             fits, right = isinstance(value, bool), "true or false"
         else:
             low, high = self.range
-            default = next(iter(self.values.values()), 0.0)
+            default = next(iter(self.values.values()), self.example)
             fits, right = _fits(value, default, low, high), f"a number from {low} to {high}"
             if isinstance(default, list):
-                right = f"rows such as {default}, with each value {right}"
+                form = "rows" if isinstance(default[0], list) else "a list"
+                right = f"{form} such as {default}, with each value {right}"
         if not fits:
             raise ValueError(f"{self.name} is {value!r}; it must be {right}")
+
+
+def capability_year(day: date) -> int:
+    """The year in which the day's capability year begins. One runs from 1 May to 30 April."""
+    return day.year - (day.month < 5)
 
 
 def _fits(value: object, like: object, low: float, high: float) -> bool:
@@ -72,3 +90,7 @@ def check_override(name: str, valid_from: int, value: object) -> None:
     definitions()[name].check(value)
     if valid_from == ALWAYS and definitions()[name].monthly:
         raise ValueError(f"{name} holds for one month, so it needs a date")
+    if valid_from == ALWAYS and definitions()[name].yearly:
+        raise ValueError(
+            f"{name} holds until the next 30 April, so it needs a date: put 2024-05-01 = ... under [{name}]"
+        )

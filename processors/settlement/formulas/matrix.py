@@ -18,6 +18,8 @@ class Missing(IntFlag):
     AGC = 2
     BASE_POINT = 4
     BID = 8
+    ISO_DECISION = 128
+    """Whether NYISO imposes a sanction or penalty, and how much of it. The most that it may impose stands in."""
 
 
 class Named(Protocol):
