@@ -91,5 +91,6 @@ Positive: TypeAlias = Annotated[Capacity, Field(gt=0)]
 Dollars: TypeAlias = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE)]
 Share: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=1)]
 
+MarketName: TypeAlias = Literal["real_time", "day_ahead"]
 ResourceName: TypeAlias = Annotated[Name, Field(description="The resource's name")]
 SchemaVersion: TypeAlias = Annotated[Literal[1], Field(description="The version of the message's format")]

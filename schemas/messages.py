@@ -7,7 +7,7 @@ Narrow a bound in the type, as `Annotated[Capacity, Field(le=50)]`: beside the d
 
 from itertools import pairwise
 from math import nan
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -19,6 +19,7 @@ from schemas.fields import (
     Dollars,
     HourStart,
     Instant,
+    MarketName,
     Mw,
     Name,
     Node,
@@ -75,6 +76,8 @@ class Resource(Message):
     traits: Traits = Field((), description="Properties that some rules treat specially")
     lse: Name | None = Field(None, description="The load serving entity (LSE) of a demand reduction")
     group: Name | None = Field(None, description="The participant with its affiliates; by default the participant")
+    fuel: Name | None = Field(None, description="The fuel whose price its reference levels follow")
+    area: Name | None = Field(None, description="The Constrained Area that it is in, if any")
     valid_from: Second | None = Field(None, description="When this registration takes effect; by default, always")
 
     checks = (LIMITS_IN_ORDER,)
@@ -137,10 +140,11 @@ class BidStep(BaseModel):
 
 
 class Bid(Message):
-    """A resource's energy bid, which holds until its next."""
+    """A resource's energy bid, which holds until its next in that market. Settlement uses the real-time bid."""
 
     resource: ResourceName
     hour_start: HourStart = Field(description="The start of the first hour for which the bid holds")
+    market: MarketName | None = Field(None, description="The market that it is for; by default both")
     steps: list[BidStep] = Field(
         min_length=1, max_length=limits.MAX_BID_STEPS, description="The steps; the price may not fall as output rises"
     )
@@ -195,7 +199,7 @@ class Meter(Message):
 
 
 class _Priced(Message):
-    market: Literal["real_time", "day_ahead"] = Field(description="The market that set the price")
+    market: MarketName = Field(description="The market that set the price")
     start: Second = Field(description="The start of the interval or hour")
     end: Second = Field(description="The end of the interval or hour")
 

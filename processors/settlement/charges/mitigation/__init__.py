@@ -1,0 +1,1 @@
+"""The penalties of market power mitigation, which `basepoint screen` applies."""
