@@ -87,16 +87,17 @@ class Ledger:
         rename: Mapping[str, str] | None = None,
         new: Iterable[str] = (),
         despite_topic: bool = False,
+        accept: Iterable[str] = (),
     ) -> "Changes":
         """Does what `basepoint settle --ledger` does. The arguments are that command's options."""
         from basepoint.billing.resettlement.from_folders import post_folders
         from basepoint.billing.resettlement.input_update import Instructions
 
-        withdrawn, added = ([names] if isinstance(names, str) else list(names) for names in (withdraw, new))
-        paths, instructions = [*map(Path, (case, *corrections))], Instructions(replace, withdrawn, rename or {}, added)
-        return post_folders(self.database, paths, instructions, run=run, dry_run=dry_run, despite_topic=despite_topic)[
-            2
-        ]
+        withdrawn, added, accepted = ([n] if isinstance(n, str) else list(n) for n in (withdraw, new, accept))
+        instructions = Instructions(replace, withdrawn, rename or {}, added, accept=accepted)
+        paths = [*map(Path, (case, *corrections))]
+        posted = post_folders(self.database, paths, instructions, run=run, dry_run=dry_run, despite_topic=despite_topic)
+        return posted[2]
 
     def latest(
         self,
