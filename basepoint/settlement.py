@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 
+from basepoint.doubts import checked_hours
 from basepoint.io.case.folder import read_run
 from basepoint.io.line_store import SortedLineStore
 from basepoint.io.lines_csv import write_lines
@@ -13,13 +14,14 @@ from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.engine.span import settle_span
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import LINES, Lines, substituted_hours, waiting_lines
+from schemas.doubts import Doubt
 from schemas.lines import Line, Substitute, Waiting
 from schemas.market_time import HOUR
 from schemas.tables import Table, by_hour, concatenate
 
 
 class Settlement:
-    """The result of settling: the newest revision of each line, their totals, and what could not be settled."""
+    """The result of settling: the newest revision of each line, their totals, what waits, and the doubts."""
 
     def __init__(
         self,
@@ -29,12 +31,14 @@ class Settlement:
         worked: Sequence[Lines] = (),
         substituted: Sequence[Substitute] = (),
         reads: Sequence[Path] = (),
+        doubts: Sequence[Doubt] = (),
     ) -> None:
         """`tables` is read first, so a generator may fill the other lists. Output is never written into `reads`."""
         self._store = SortedLineStore(tables)
         self.waiting = tuple(waiting)
         self.warnings = tuple(warnings)
         self.substituted = tuple(substituted)
+        self.doubts = tuple(doubts)
         self._worked, self._reads = worked, reads
         # The store gives all the lines of a resource in one table.
         self.statement = add_up(self._store, ("resource", "charge"))
@@ -76,7 +80,9 @@ def settle(case: str | PathLike[str], *corrections: str | PathLike[str]) -> Sett
 def settle_folder(*paths: Path, keep_working: bool = False) -> Settlement:
     """Settles a case folder and its corrections. Unless the working is kept, memory does not grow with the span."""
     with read_run(paths) as case:
-        return collect(settle_span(case.hours()), case.warnings, paths, keep_working=keep_working)
+        doubts: list[Doubt] = []
+        hours = settle_span(checked_hours(case, doubts))
+        return collect(hours, case.warnings, paths, keep_working=keep_working, doubts=doubts)
 
 
 def collect(
@@ -85,6 +91,7 @@ def collect(
     reads: Sequence[Path] = (),
     *,
     keep_working: bool = False,
+    doubts: Sequence[Doubt] = (),
 ) -> Settlement:
     worked, waiting, substituted = list[Lines](), list[Waiting](), list[Substitute]()
 
@@ -95,7 +102,7 @@ def collect(
             worked.extend(hour.lines if keep_working else ())
             yield from (lines.table for lines in hour.lines)
 
-    return Settlement(tables(), waiting, warnings, worked, substituted, reads)
+    return Settlement(tables(), waiting, warnings, worked, substituted, reads, doubts)
 
 
 async def settle_embedded(tables: Sequence[Table]) -> Settlement:

@@ -28,3 +28,20 @@ class Doubt(BaseModel):
     end: AwareDatetime | None = Field(None, description="The end of those hours")
     evidence: str = Field(description="What was seen")
     cause: str = Field(description="The likely mistake, and how to mend it")
+
+
+_NAMES = {
+    DoubtFamily.TIME: (
+        *("meter-shifted", "telemetry-shifted", "agc-shifted", "schedule-shifted"),
+        *("hour-ending", "long-pickup", "stray-date", "advisory-price"),
+    ),
+    DoubtFamily.SIGN: ("sign-reversed",),
+    DoubtFamily.SIZE: ("beyond-limits", "no-data-marker", "wrong-unit", "meter-far-from-telemetry", "regulation-rate"),
+    DoubtFamily.ABSENCE: (
+        *("schedules-stop", "no-limits", "stored-on-change"),
+        *("empty-cell", "header-only", "file-passed-over"),
+    ),
+    DoubtFamily.IDENTITY: ("wrong-zone", "real-time-as-day-ahead"),
+}
+DOUBT_FAMILIES = {name: family for family, names in _NAMES.items() for name in names}
+"""Every doubt's name, with its family."""

@@ -4,6 +4,7 @@ from collections import Counter
 
 import typer
 
+from basepoint.cli.doubts import report_doubts
 from basepoint.cli.terminal import WAITING, say, warn
 from basepoint.io.text import some_of
 from basepoint.reports.statement_formats import summary_text
@@ -31,12 +32,12 @@ def _report_substitutes(settlement: Settlement) -> None:
 
 
 def report_gaps(settlement: Settlement, waiting: int | None = None) -> bool:
-    """Says what rests on a substitute and what waits. Returns whether any line waits."""
+    """Says what rests on a substitute, what waits and what is doubted. Returns whether the exit status is 1."""
     if settlement.substituted:
         _report_substitutes(settlement)
     if count := waiting or len(settlement.waiting):
         _report_waiting(settlement, count)
-    return bool(count)
+    return report_doubts(settlement.doubts) or bool(count)
 
 
 def finish(settlement: Settlement, out: str | None, waiting: int | None = None, title: str = "Statement") -> None:

@@ -1,6 +1,6 @@
 """Posts case folders to a ledger: reads them, checks the user's instructions, and runs the posting."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +15,26 @@ from basepoint.billing.ledger.posting import (
 from basepoint.billing.resettlement.changes import Changes
 from basepoint.billing.resettlement.folder_posting import FolderPosting
 from basepoint.billing.resettlement.input_update import Instructions
+from basepoint.billing.resettlement.kept_doubts import standing_doubts
+from basepoint.doubts import Acceptance, DoubtError, doubt_text, doubts_of
 from basepoint.io.case.file_schemas import KnownNames
 from basepoint.io.case.folder import read_run
 from basepoint.io.case.run_input import RunInput
 from basepoint.io.tabular.names import first_spelling
 from basepoint.io.text import some_of
 from basepoint.settlement import Settlement
+from processors.settlement.lines import start_and_charge
 from schemas.fields import unknown
-from schemas.market_time import ALWAYS
+from schemas.market_time import ALWAYS, hour_of
+from schemas.tables import Table
+
+
+class DoubtedPostingError(DoubtError):
+    """A posting that doubts held back, with the lines and changes that it would have posted."""
+
+    def __init__(self, settlement: Settlement, changes: Changes) -> None:
+        super().__init__(settlement.doubts)
+        self.settlement, self.changes = settlement, changes
 
 
 def post_folders(
@@ -34,7 +46,11 @@ def post_folders(
     dry_run: bool = False,
     despite_topic: bool = False,
 ) -> tuple[Database, Settlement, Changes]:
-    """Given an address with no ledger, this makes one, but only for input that can be used and not in a dry run."""
+    """Given an address with no ledger, this makes one, but only for input that is posted.
+
+    Unless it is a dry run, doubts that are not accepted raise DoubtedPostingError, and nothing is posted.
+    """
+    acceptance = Acceptance(instructions.accept)
     with ExitStack() as stack:
         if isinstance(ledger, str) and ledger_exists(ledger):
             ledger = stack.enter_context(closing(Database(ledger, create=False)))
@@ -52,8 +68,16 @@ def post_folders(
         known.resources.update(instructions.rename.values())
         given = stack.enter_context(read_run(paths, known))
         if isinstance(ledger, str):
-            address = Path(stack.enter_context(TemporaryDirectory()), "ledger.db") if dry_run else ledger
+            doubts = () if dry_run else acceptance.others(doubts_of(given))
+            on_trial = dry_run or bool(doubts)
+            address = Path(stack.enter_context(TemporaryDirectory()), "ledger.db") if on_trial else ledger
             ledger = stack.enter_context(closing(Database(address, create=True)))
+            if on_trial:
+                settlement, changes = post_differences(ledger, given, instructions, run=run, dry_run=True)
+                if dry_run:
+                    return ledger, settlement, changes
+                settlement.doubts = doubts
+                raise DoubtedPostingError(settlement, changes)
         return ledger, *post_differences(ledger, given, instructions, run=run, dry_run=dry_run)
 
 
@@ -85,6 +109,16 @@ def post_differences(
         raise LedgerError("--replace, --withdraw and --rename hold for the hours of the run's input, and it has none")
     with database.writing(commit=not dry_run) as connection:
         posting = FolderPosting(connection, given, instructions, run)
-        changes = posting.changes
-        settlement = Settlement(posting.post(), changes.waiting, changes.warnings, substituted=changes.substituted)
+        changes, hours = posting.changes, set[int]()
+
+        def posted() -> Iterator[Table]:
+            for lines in posting.post():
+                hours.update(hour_of(start_and_charge(lines)[0][:1]).tolist())
+                yield lines
+
+        settlement = Settlement(posted(), changes.waiting, changes.warnings, substituted=changes.substituted)
+        settlement.doubts = tuple(standing_doubts(connection, given, hours, Acceptance(instructions.accept)))
+        changes.warnings += (f"doubt: {doubt_text(doubt)}" for doubt in settlement.doubts)
+        if settlement.doubts and not dry_run:
+            raise DoubtedPostingError(settlement, changes)
     return settlement, changes

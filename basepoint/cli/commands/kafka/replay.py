@@ -23,7 +23,9 @@ def replay(
     seed: playback.Seed = 0,
 ) -> None:
     """Publish a case folder to Kafka, in time order."""
+    from basepoint.cli.doubts import report_doubts
     from basepoint.cli.running import run
+    from basepoint.doubts import doubts_of
     from basepoint.io.case.folder import read_case
     from streams.kafka.broker import Broker
     from streams.kafka.writer import publisher
@@ -41,5 +43,8 @@ def replay(
             progress.finish()
 
     with read_case(case) as opened:
+        doubts = doubts_of(opened)
         warn(*opened.warnings)
+        if report_doubts(doubts):
+            warn("the case is published as it stands, in spite of these doubts")
         run(publish(ReplayProducer(opened.hours, profile, speed, shift_to_now)))
