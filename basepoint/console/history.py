@@ -6,16 +6,15 @@ takes the tail first and the ledger second, so it misses nothing; a revision tha
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import orjson
 
-from basepoint.billing.ledger.posting import newest
+from basepoint.billing.ledger.entries import newest_of, read_entries
 from basepoint.billing.ledger.store import Ledger
-from basepoint.billing.ledger.tables import postings
 from basepoint.console.day import LineJson, LineSummary
 from schemas.lines import Line
 
@@ -72,11 +71,9 @@ class HistorySnapshot(NamedTuple):
             for line in sorted(self.tail, key=lambda line: line.summary.revision)
             if start <= line.summary.start < end and resource in (None, line.summary.resource)
         }
-        query = newest(postings.c.line, start=start, end=end).execution_options(yield_per=2000)
-        if resource is not None:
-            query = query.where(postings.c.resource == resource)
-        with self.ledger.database.reading() as connection, connection.execute(query) as rows:
-            for line in map(orjson.loads, rows.scalars()):
+        query = newest_of(start, end, resource=resource)
+        with self.ledger.database.reading() as connection, closing(read_entries(connection, query)) as entries:
+            for line in (orjson.loads(entry.line) for entry in entries):
                 other = orjson.loads(unposted.pop(line["id"])) if line["id"] in unposted else line
                 yield other if other["revision"] > line["revision"] else line
         yield from map(orjson.loads, unposted.values())

@@ -4,13 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import orjson
 from sqlalchemy import Connection, func, select
 
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind, read_all_that_may_be_open
 from basepoint.billing.ledger.open_summary import summary
-from basepoint.billing.ledger.posting import newest
 from basepoint.billing.ledger.tables import postings
+from basepoint.billing.ledger.totals import read_totals
 from basepoint.io.text import some_of
 from schemas.market_time import ALWAYS, DAY, HOUR, eastern, hour_of
 
@@ -55,10 +54,17 @@ def review(connection: Connection, start: int, end: int, *, first: bool, partici
         return [item for item in items if participant is None or item.participant in ("", participant)]
 
     text = summary(own(_open_in(connection, start, end, first)))
-    if estimated := _estimated_lines(connection, start, end, participant):
+    estimated, billed = Counter[str](), set[date]()
+    for (resource, day), sums in read_totals(
+        connection, ("resource", "day"), start, end, participant=participant
+    ).items():
+        estimated[resource] += sums.estimated_lines
+        if sums.paid_cents or sums.charged_cents:
+            billed.add(eastern(day).date())
+    if estimated := +estimated:
         names = [f"{resource} ({count:,})" for resource, count in estimated.most_common()]
         text.append(f"Estimated lines: {estimated.total():,}. {some_of(names)}")
-    if empty := _empty_days(connection, start, end, participant):
+    if empty := _empty_days(start, end, billed):
         text.append(f"Days with nothing billed: {len(empty):,}. {some_of(_date_ranges(empty))}")
     earlier = [] if first else own(read_all_that_may_be_open(connection, ALWAYS, hour_of(start)))
     if still_open := summary([item for item in earlier if item.is_unbilled and item.resource]):
@@ -66,25 +72,7 @@ def review(connection: Connection, start: int, end: int, *, first: bool, partici
     return text
 
 
-def _estimated_lines(connection: Connection, start: int, end: int, participant: str | None) -> Counter[str]:
-    c = postings.c
-    query = newest(c.line, start=start, end=end).where(c.line.contains('"estimated"'))
-    if participant is not None:
-        query = query.where(c.participant + "" == participant)
-    lines = map(orjson.loads, connection.scalars(query.execution_options(yield_per=2000)))
-    return Counter(
-        line["resource"]
-        for line in lines
-        if line["status"] == "estimated" and (line["quantity"] or line["amount_cents"])
-    )
-
-
-def _empty_days(connection: Connection, start: int, end: int, participant: str | None) -> list[date]:
-    c = postings.c
-    query = newest(c.start_ms, start=start, end=end).where(c.amount_cents != 0).distinct()
-    if participant is not None:
-        query = query.where(c.participant + "" == participant)
-    billed = {eastern(instant).date() for instant in connection.scalars(query)}
+def _empty_days(start: int, end: int, billed: set[date]) -> list[date]:
     first, last = eastern(start).date(), eastern(end - 1).date()
     return [day for n in range((last - first).days + 1) if (day := first + timedelta(n)) not in billed]
 

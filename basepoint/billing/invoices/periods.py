@@ -9,15 +9,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sqlalchemy import Connection, case, func, literal, select
+from sqlalchemy import ColumnElement, Connection, case, func, literal, select
 
 from basepoint.billing.invoices.period_review import obstacles, review
 from basepoint.billing.ledger.database import append
+from basepoint.billing.ledger.entries import is_compact
 from basepoint.billing.ledger.errors import LedgerError
 from basepoint.billing.ledger.posting import last_cursor
 from basepoint.billing.ledger.store import Ledger
-from basepoint.billing.ledger.tables import invoice_items, periods, postings
-from schemas.market_time import SECOND, eastern, iso, midnight
+from basepoint.billing.ledger.tables import day_totals, hour_totals, invoice_items, periods, postings
+from basepoint.billing.ledger.totals import day_of
+from schemas.market_time import SECOND, hour_of, iso
 
 BEFORE_FIRST_PERIOD = 0
 """Stands for the period of lines that start before the first one, and were posted after it closed."""
@@ -109,7 +111,8 @@ def preview(ledger: Ledger, end: int) -> Invoices:
         cursor = last_cursor(connection)
         start = earlier[-1].end_ms if earlier else _first_day(connection, end)
         period = BillingPeriod(len(earlier) + 1, start, end, cursor, 0)
-        return _invoices(connection, period, earlier, _items(connection, period, earlier))
+        period, items = _from_totals(connection, period) or (period, _from_postings(connection, period))
+        return _invoices(connection, period, earlier, items + _adjustments(connection, period, earlier))
 
 
 def review_of(ledger: Ledger, period: BillingPeriod, participant: str | None = None) -> list[str]:
@@ -131,32 +134,78 @@ def _first_day(connection: Connection, end: int) -> int:
     first = connection.scalar(select(func.min(postings.c.start_ms)))
     if first is None or first >= end:
         raise LedgerError(f"the ledger has no line before {iso(end)}")
-    return midnight(eastern(first).date())
+    return day_of(first)
 
 
-def _items(connection: Connection, period: BillingPeriod, earlier: list[BillingPeriod]) -> list[InvoiceItem]:
+def _from_totals(connection: Connection, period: BillingPeriod) -> tuple[BillingPeriod, list[InvoiceItem]] | None:
+    """The items of the lines that start in the period, or None if no running totals fit it.
+
+    Totals move on with each posting. So one query reads them and the last cursor, and the period gets that cursor.
+    """
+    bounds = period.start_ms, period.end_ms
+    if not is_compact(connection) or any(hour_of(bound) != bound for bound in bounds):
+        return None
+    c = (day_totals if all(day_of(bound) == bound for bound in bounds) else hour_totals).c
+    group, cursor = (c.participant, c.resource, c.charge), select(func.max(postings.c.cursor)).scalar_subquery()
+    query = select(cursor, *group, func.sum(c.paid_cents + c.charged_cents), func.sum(c.postings)).group_by(*group)
+    rows = connection.execute(query.where(c.start_ms >= period.start_ms, c.start_ms < period.end_ms)).all()
+    # A line from before the first day may have come since that day was found.
+    if not rows or (period.number == 1 and _first_day(connection, period.end_ms) != period.start_ms):
+        return None
+    return period._replace(last_cursor=rows[0][0]), [
+        InvoiceItem(period.number, participant, period.number, resource, charge, int(cents), int(count))
+        for _, participant, resource, charge, cents, count in rows
+    ]
+
+
+def _own_postings(period: BillingPeriod) -> ColumnElement[bool]:
     c = postings.c
-    current = select(literal(period.number).label("for_period")).where(c.start_ms < period.end_ms)
-    queries = [current]
-    if earlier:
-        last = earlier[-1]
-        before = (c.start_ms < earlier[0].start_ms, BEFORE_FIRST_PERIOD)
-        for_period_column = case(before, *((c.start_ms < each.end_ms, each.number) for each in earlier)).label(
-            "for_period"
-        )
-        # Adding 0 keeps the planner off the index of starts, which here would cover the ledger's whole history.
-        adjustments = select(for_period_column).where(c.cursor > last.last_cursor, c.start_ms + 0 < last.end_ms)
-        queries = [current.where(c.start_ms >= last.end_ms), adjustments]
+    # Adding 0 keeps the planner on the index of starts, because the cursors cover the ledger's whole history.
+    return (c.start_ms >= period.start_ms) & (c.start_ms < period.end_ms) & (c.cursor + 0 <= period.last_cursor)
+
+
+def _from_postings(connection: Connection, period: BillingPeriod) -> list[InvoiceItem]:
+    return _items(connection, period, literal(period.number), _own_postings(period))
+
+
+def _adjustments(connection: Connection, period: BillingPeriod, earlier: list[BillingPeriod]) -> list[InvoiceItem]:
+    if not earlier:
+        return []
+    c, last = postings.c, earlier[-1]
+    before = (c.start_ms < earlier[0].start_ms, BEFORE_FIRST_PERIOD)
+    for_period = case(before, *((c.start_ms < each.end_ms, each.number) for each in earlier))
+    # Adding 0 keeps the planner off the index of starts, which here would cover the ledger's whole history.
+    chosen = (c.cursor > last.last_cursor) & (c.cursor <= period.last_cursor) & (c.start_ms + 0 < last.end_ms)
+    return _items(connection, period, for_period, chosen)
+
+
+def _items(
+    connection: Connection, period: BillingPeriod, for_period: ColumnElement[int], chosen: ColumnElement[bool]
+) -> list[InvoiceItem]:
+    c = postings.c
     group = (c.participant, c.resource, c.charge)
+    query = select(for_period.label("for_period"), *group, func.sum(c.change_cents), func.count()).where(chosen)
     return [
-        InvoiceItem(period.number, participant, for_period, resource, charge, int(cents), count)
-        for query in queries
-        for for_period, participant, resource, charge, cents, count in connection.execute(
-            query.add_columns(*group, func.sum(c.change_cents), func.count())
-            .where(c.cursor <= period.last_cursor)
-            .group_by("for_period", *group)
+        InvoiceItem(period.number, participant, number, resource, charge, int(cents), count)
+        for number, participant, resource, charge, cents, count in connection.execute(
+            query.group_by("for_period", *group)
         )
     ]
+
+
+def _check_against_postings(ledger: Ledger, draft: Invoices) -> None:
+    """No trigger can guard the running totals, so they must agree with the postings before an invoice rests on them."""
+    own = [item for item in draft.items if item.for_period == draft.period.number]
+    query = select(func.count(), func.coalesce(func.sum(postings.c.change_cents), 0))
+    with ledger.database.reading() as connection:
+        count, cents = connection.execute(query.where(_own_postings(draft.period))).one()
+    totals = sum(item.postings for item in own), sum(item.amount_cents for item in own)
+    if totals != (count, cents):
+        raise LedgerError(
+            f"period {draft.period.number} was not closed: it has {count:,} postings of {cents:,} cents, but its "
+            f"running totals say {totals[0]:,} of {totals[1]:,}. Another program has changed the ledger {ledger.name}; "
+            "restore it from a backup"
+        )
 
 
 def close_period(ledger: Ledger, end: int, *, force: bool = False) -> Invoices:
@@ -165,6 +214,7 @@ def close_period(ledger: Ledger, end: int, *, force: bool = False) -> Invoices:
     if end > now:
         raise LedgerError(f"{iso(end)} has not come yet, and a period is closed for good")
     draft = preview(ledger, end)
+    _check_against_postings(ledger, draft)
     period = draft.period._replace(closed_ms=now)
     with ledger.database.writing() as connection:
         if _periods(connection) != draft.earlier:

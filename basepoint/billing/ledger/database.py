@@ -1,5 +1,6 @@
 """The database under a ledger: its connections, its one write lock, its migrations, and its errors in plain words."""
 
+import logging
 import os
 import sqlite3
 import threading
@@ -19,6 +20,9 @@ from basepoint.billing.ledger.read_only import connect_read_only, may_write, nee
 
 LOCK_SECONDS = 60
 """How long a writer waits for another, and how long PostgreSQL lets a paused one keep the lock."""
+_FEW_PAGES = 64
+_LOG_LIMIT = f"journal_size_limit = {128 << 20}"
+"""So that SQLite's log shrinks again after a large transaction."""
 _LOCK_KEY = int.from_bytes(b"basepoin")
 _POSTGRESQL_DEFAULTS = {
     "application_name": "basepoint",
@@ -29,6 +33,8 @@ _POSTGRESQL_DEFAULTS = {
 }
 # Alembic keeps the running migration in module globals.
 _MIGRATING = threading.Lock()
+
+log = logging.getLogger(__name__)
 
 
 class _NoLedgerError(LedgerError):
@@ -45,6 +51,7 @@ class Database:
         self._engine: Engine
         self._up_to_date = False
         self._may_write = True
+        self._may_have_free_space = self._is_sqlite
         self.created = False
         if self._is_sqlite:
             self._check_path(Path(self.name), create)
@@ -107,6 +114,9 @@ class Database:
             if commit:
                 connection.commit()
                 self._up_to_date = True
+                if self._may_have_free_space:
+                    self._may_have_free_space = False
+                    _give_back_free_space(connection)
 
     def _in_plain_words(self, error: Exception) -> LedgerError:
         if self._is_sqlite:
@@ -198,8 +208,19 @@ def has_table(connection: Connection, table: TableClause) -> bool:
 
 
 def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    for setting in ("synchronous = FULL", "cache_size = -65536", "wal_autocheckpoint = 16384"):
+    for setting in ("synchronous = FULL", "cache_size = -65536", "wal_autocheckpoint = 16384", _LOG_LIMIT):
         connection.execute(f"PRAGMA {setting}")
+
+
+def _give_back_free_space(connection: Connection) -> None:
+    """Shrinks a SQLite file that is mostly empty, as after a migration. If that fails, a later run tries again."""
+    free, pages = (connection.exec_driver_sql(f"PRAGMA {n}").scalar_one() for n in ("freelist_count", "page_count"))
+    if free > max(pages // 2, _FEW_PAGES):
+        try:
+            connection.exec_driver_sql("VACUUM")
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+        except DBAPIError as error:
+            log.warning("the ledger's file could not be made smaller, and keeps its free space: %s", error.orig)
 
 
 def _is_busy(error: object) -> bool:

@@ -3,14 +3,15 @@
 from collections.abc import Iterable
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, delete, select
 
 from basepoint.billing.ledger.database import append, has_table
-from basepoint.billing.ledger.tables import inputs, postings
+from basepoint.billing.ledger.input_packing import pack_input, unpack_input
+from basepoint.billing.ledger.tables import inputs
+from basepoint.billing.ledger.totals import names_in
 from basepoint.io.case.file_schemas import KnownNames
 from basepoint.io.case.run_input import REFERENCE
 from processors.settlement.engine.hour_window import BY_RESOURCE, MARKET
-from processors.settlement.engine.packing import pack, unpack
 from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER
 from schemas.tables import Column, StringDictionary, Table, TableSchema, define_table
@@ -39,7 +40,9 @@ class PostedInput:
         query = select(inputs.c.name, inputs.c.packed).where(inputs.c.hour_ms == start, inputs.c.name.in_(list(wanted)))
         packed = {row.name: row.packed for row in self._connection.execute(query)}
         return {
-            schema: unpack(schema, packed[name], self._names) if name in packed else Table.empty(schema, self._names)
+            schema: unpack_input(schema, packed[name], self._names)
+            if name in packed
+            else Table.empty(schema, self._names)
             for name, schema in wanted.items()
         }
 
@@ -49,7 +52,8 @@ class PostedInput:
     def save(self, changed: Iterable[Table], start: int = _NO_HOUR) -> None:
         if by_name := {table.schema.name: table for table in changed}:
             self._connection.execute(delete(inputs).where(inputs.c.hour_ms == start, inputs.c.name.in_(list(by_name))))
-            append(self._connection, inputs, [(start, name, pack(rows)) for name, rows in by_name.items() if len(rows)])
+            packed = [(start, name, pack_input(rows)) for name, rows in by_name.items() if len(rows)]
+            append(self._connection, inputs, packed)
 
     def settled_hours(self, start: int, end: int) -> list[int]:
         """Those in [start, end) in which a run has settled a resource."""
@@ -73,9 +77,6 @@ def known_names(connection: Connection) -> KnownNames:
     known = KnownNames()
     if has_table(connection, inputs):
         known.learn(PostedInput(connection, StringDictionary()).reference()[tables.RESOURCES])
-    for column, names in ((postings.c.resource, known.resources), (postings.c.participant, known.participants)):
-        # Stepping from name to name reads one entry of the index for each, where DISTINCT would read them all.
-        name: str | None = ""
-        while name := connection.scalar(select(func.min(column)).where(column > name)):
-            names.add(name)
+    known.resources.update(names_in(connection, "resource"))
+    known.participants.update(names_in(connection, "participant"))
     return known

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import TYPE_CHECKING, Self
 from sqlalchemy import exists, select
 
 from basepoint.billing.ledger.database import Database
+from basepoint.billing.ledger.entries import Entry, newest_of, read_entries, read_postings
 from basepoint.billing.ledger.errors import LedgerError
-from basepoint.billing.ledger.posting import Entry, Posting, followed_topics, newest, post_entries
+from basepoint.billing.ledger.posting import Posting, followed_topics, post_entries
 from basepoint.billing.ledger.tables import postings
+from basepoint.billing.ledger.totals import names_in
 from schemas.fields import unknown
 from schemas.lines import Line, parse_line_id
 from schemas.market_time import SECOND, eastern, instant_of
@@ -60,7 +63,7 @@ class Ledger:
         """A misspelt name would otherwise look like a participant with nothing to bill."""
         with self.database.reading() as connection:
             if not connection.scalar(select(exists().where(postings.c.participant == name))):
-                known = connection.scalars(select(postings.c.participant).distinct())
+                known = names_in(connection, "participant")
                 raise LedgerError(f"{self.name}: {unknown('participant', name, known)}")
 
     def post(self, lines: Iterable[Line]) -> int:
@@ -109,18 +112,10 @@ class Ledger:
         end: datetime | None = None,
     ) -> Iterator[Line]:
         """The newest revision of each line that starts in [start, end), by start, resource and charge."""
-        query = newest(postings.c.line, start=_instant(start), end=_instant(end))
-        if resource is not None:
-            query = query.where(postings.c.resource == resource)
-        if charge is not None:
-            query = query.where(postings.c.charge == str(charge))
-        if participant is not None:
-            # The empty suffix keeps SQLite off the participant's index, which would read all of its history.
-            narrowed = resource is not None or start is not None or end is not None
-            query = query.where((postings.c.participant + "" if narrowed else postings.c.participant) == participant)
+        query = newest_of(_instant(start), _instant(end), participant=participant, resource=resource, charge=charge)
         query = query.order_by(postings.c.start_ms, postings.c.resource, postings.c.charge)
-        with self.database.reading() as connection, connection.execute(query.execution_options(yield_per=2000)) as rows:
-            yield from map(Line.model_validate_json, rows.scalars())
+        with self.database.reading() as connection, closing(read_entries(connection, query)) as entries:
+            yield from (Line.model_validate_json(entry.line) for entry in entries)
 
     def revisions(self, line_id: str) -> list[Line]:
         """Oldest first. Empty if there is no such line."""
@@ -129,17 +124,17 @@ class Ledger:
         except ValueError:
             return []
         c = postings.c
-        query = select(c.line).where(c.start_ms == start, c.resource == resource, c.charge == charge)
+        query = select().where(c.start_ms == start, c.resource == resource, c.charge == charge)
         with self.database.reading() as connection:
-            texts = connection.scalars(query.where(~c.reversal).order_by(c.revision))
-            return list(map(Line.model_validate_json, texts))
+            entries = read_entries(connection, query.where(~c.reversal).order_by(c.revision))
+            return [Line.model_validate_json(entry.line) for entry in entries]
 
     def postings(self, after: int = 0, limit: int = 1000, participant: str | None = None) -> list[Posting]:
         """The next postings after a cursor. None can later appear behind the last one's cursor."""
         if after < 0 or limit < 1:
             raise LedgerError(f"a cursor is 0 or more, and a limit 1 or more; these are {after} and {limit}")
         c = postings.c
-        query = select(postings).where(c.cursor > min(after, _MOST)).order_by(c.cursor).limit(min(limit, _MOST))
+        query = select().where(c.cursor > min(after, _MOST)).order_by(c.cursor).limit(min(limit, _MOST))
         if participant is not None:
             query = query.where(c.participant == participant)
         with self.database.reading() as connection:
@@ -147,12 +142,12 @@ class Ledger:
                 Posting(
                     cursor=row.cursor,
                     posted_at=eastern(row.posted_ms),
-                    participant=row.participant,
+                    participant=row.entry.participant,
                     change_cents=row.change_cents,
                     reversal=row.reversal,
-                    line=Line.model_validate_json(row.line),
+                    line=Line.model_validate_json(row.entry.line),
                 )
-                for row in connection.execute(query)
+                for row in read_postings(connection, query)
             ]
 
 

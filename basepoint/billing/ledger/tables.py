@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, LargeBinary, TableClause, Text, column, table
+from sqlalchemy import BigInteger, Boolean, Double, Integer, LargeBinary, TableClause, Text, column, table
 
 VERSION = max(path.name[:4] for path in (Path(__file__).parent / "migrations" / "versions").glob("[0-9]*.py"))
 """The newest migration."""
@@ -19,17 +19,42 @@ postings = _table(
     "postings",
     cursor=BigInteger,
     posted_ms=BigInteger,
+    change_cents=BigInteger,
+    reversal=Boolean,
     start_ms=BigInteger,
     resource=Text,
     charge=Text,
     revision=BigInteger,
     participant=Text,
     amount_cents=BigInteger,
-    line=Text,
-    change_cents=BigInteger,
-    reversal=Boolean,
+    shape=BigInteger,
+    packed=LargeBinary,
 )
-"""One row for each revision. A revision that moves a line has a second: the reversal, for the old participant."""
+"""One row for each revision. A revision that moves a line has a second: the reversal, for the old participant.
+
+Before version 0003, a column `line` stood for the last two. `entries.read_entries` gives the lines of both forms.
+"""
+
+line_shapes = _table("line_shapes", number=BigInteger, checksum=BigInteger, shape=Text)
+"""The text that many lines share. See `line_packing`."""
+
+hour_totals, day_totals = (
+    _table(
+        name,
+        start_ms=BigInteger,
+        resource=Text,
+        charge=Text,
+        participant=Text,
+        millionths=Double,
+        paid_cents=BigInteger,
+        charged_cents=BigInteger,
+        lines=Integer,
+        estimated_lines=Integer,
+        postings=Integer,
+    )
+    for name in ("hour_totals", "day_totals")
+)
+"""The sums of the newest revisions that start in an hour, or in an Eastern day, and the count of all their postings."""
 
 periods = _table(
     "periods", number=BigInteger, start_ms=BigInteger, end_ms=BigInteger, last_cursor=BigInteger, closed_ms=BigInteger

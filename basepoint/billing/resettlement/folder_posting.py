@@ -1,7 +1,7 @@
 """Settles each hour that a run affects together with the ledger's kept input, and posts the revisions."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import orjson
@@ -13,11 +13,10 @@ from basepoint.billing.ledger.open_items import OpenItem, OpenKind, replace_open
 from basepoint.billing.ledger.posting import (
     Entry,
     entries_of,
-    entry_columns,
     followed_topics,
     last_cursor,
-    newest,
     post_entries,
+    standing_entries,
 )
 from basepoint.billing.ledger.tables import postings
 from basepoint.billing.resettlement.changes import Changes, tally
@@ -26,6 +25,7 @@ from basepoint.billing.resettlement.renames import RenameCheck
 from basepoint.billing.sink.topic_lines import keep_topic_lines
 from basepoint.io.case.run_input import RunInput
 from basepoint.io.text import some_of
+from processors.settlement.charges import ENGINE_RULES
 from processors.settlement.engine.coverage import Verdict, judge, read_issued
 from processors.settlement.engine.hour_window import MARKET, HourWindow, SettledHour
 from processors.settlement.lines import is_zero
@@ -34,8 +34,6 @@ from schemas import tables
 from schemas.lines import Substitute, Waiting
 from schemas.market_time import FOREVER, HOUR, iso
 from schemas.tables import Table, concatenate
-
-_MOST_NAMED_IN_QUERY = 500
 
 
 class FolderPosting:
@@ -79,14 +77,8 @@ class FolderPosting:
                 "If it was left out on purpose, post the whole folder with --replace"
             )
 
-    def _standing(self, start: int, resources: Collection[str]) -> list[Entry]:
-        query = newest(*entry_columns, start=start, end=start + HOUR)
-        if len(resources) <= _MOST_NAMED_IN_QUERY:
-            query = query.where(postings.c.resource.in_(sorted(resources)))
-        return [entry for entry in map(Entry._make, self._connection.execute(query)) if entry.resource in resources]
-
     def _post_hour(self, hour: HourInput) -> Table | None:
-        standing = self._standing(hour.start, hour.resources)
+        standing = standing_entries(self._connection, hour.start, hour.start + HOUR, hour.resources, ENGINE_RULES)
         billed, posted = {entry.resource for entry in standing}, hour.posted
         kept_whole = set(posted.take(posted["whole"]).texts("resource"))
         whole = kept_whole | hour.on_purpose
@@ -130,6 +122,7 @@ class FolderPosting:
         if not (others := resources.difference(posted.take(posted["whole"]).texts("resource"))):
             return others
         query = select(postings.c.resource).where(postings.c.start_ms.between(start - HOUR, start - 1)).distinct()
+        query = query.where(postings.c.charge.in_(list(map(str, ENGINE_RULES))))
         return others.intersection(self._connection.scalars(query))
 
     def _check_names(self, settled: SettledHour, evidence: Table, whole: set[str], newcomers: set[str]) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 
 from sqlalchemy import Connection
 
-from basepoint.billing.ledger.posting import newest
+from basepoint.billing.ledger.entries import newest
 from basepoint.billing.ledger.tables import postings
+from processors.settlement.charges import ENGINE_RULES
 from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.lines import start_and_charge
 from schemas.lines import CHARGES
@@ -36,7 +37,7 @@ class RenameCheck:
         c, billed = postings.c, defaultdict[tuple[int, str, int], list[str]](list)
         query = newest(c.resource, c.start_ms, c.charge, c.amount_cents, start=hour.start, end=hour.start + HOUR)
         for resource, start, charge, cents in connection.execute(query.where(c.amount_cents != 0)):
-            if resource not in self._listed and resource not in self._accepted:
+            if charge in ENGINE_RULES and resource not in self._listed and resource not in self._accepted:
                 billed[start, charge, cents].append(resource)
                 self._absent.add(resource)
         for lines in hour.lines if billed else ():

@@ -13,11 +13,12 @@ import orjson
 from sqlalchemy import Connection, delete, select, update
 
 from basepoint.billing.ledger.database import append
+from basepoint.billing.ledger.entries import Entry, Key
 from basepoint.billing.ledger.inputs import POSTED, PostedInput
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind, replace_open_items
-from basepoint.billing.ledger.posting import Entry, Key, entries_of, entry_columns, newest, post_entries
-from basepoint.billing.ledger.tables import postings, topic_lines
-from processors.settlement.charges import RULES
+from basepoint.billing.ledger.posting import entries_of, post_entries, standing_entries
+from basepoint.billing.ledger.tables import topic_lines
+from processors.settlement.charges import ENGINE_RULES, RULES
 from processors.settlement.engine.coverage import Inputs, lacking_in_lines
 from processors.settlement.engine.revisions import differs, withdrawals
 from processors.settlement.line_json import lines_table
@@ -47,7 +48,9 @@ def post_from_topic(connection: Connection, entries: Sequence[Entry]) -> int:
         shared |= {(hour, resource): [] for resource in posted.take(posted["revised"]).texts("resource")}
     alone: list[Entry] = []
     for entry in entries:
-        shared.get((hour_of(entry.start_ms), entry.resource), alone).append(entry)
+        # A folder settles only the engine's charges, so it has no say in the lines of other market systems.
+        place = hour_of(entry.start_ms), entry.resource
+        (shared.get(place, alone) if entry.charge in ENGINE_RULES else alone).append(entry)
     counts = (_post_beside_folder(connection, *place, arrived) for place, arrived in shared.items() if arrived)
     return post_entries(connection, alone) + sum(counts)
 
@@ -58,8 +61,8 @@ def _post_beside_folder(connection: Connection, hour: int, resource: str, arrive
     rows = connection.execute(select(topic_lines).where(here)).all()
     texts: dict[Key, str] = {row[:3]: row.line for row in rows} | {entry[:3]: entry.line for entry in arrived}
     undecided = {row[:3] for row in rows if row.held} | {entry[:3] for entry in arrived}
-    query = newest(*entry_columns, start=hour, end=hour + HOUR).where(postings.c.resource == resource)
-    standing = {entry[:3]: orjson.loads(entry.line) for entry in map(Entry._make, connection.execute(query))}
+    posted = standing_entries(connection, hour, hour + HOUR, [resource], ENGINE_RULES)
+    standing = {entry[:3]: orjson.loads(entry.line) for entry in posted}
     offered = {key: orjson.loads(text) for key, text in texts.items()}
     lacks = dict(zip(offered, lacking_in_lines(list(offered.values()), list(standing.values())), strict=True))
 
