@@ -5,12 +5,12 @@ from typing import Annotated, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, model_validator
 
-from schemas.field_specs import ColumnHint, RowCheck
+from schemas.field_specs import ColumnHint
 from schemas.fields import Capacity, Day, HourStart, Name, Positive, ResourceName, Second
 from schemas.limits import MAX_PRICE
 from schemas.market import ZONES
-from schemas.market_time import eastern, midnight
 from schemas.messages import Message
+from schemas.months import month_of
 from schemas.outages import ENDS_AFTER_START
 
 
@@ -43,11 +43,7 @@ class ReportKind(StrEnum):
     CERTIFICATION = auto()
 
 
-def _first_midnight(day: int) -> int:
-    return midnight(eastern(day).date().replace(day=1))
-
-
-Month: TypeAlias = Annotated[Day, AfterValidator(_first_midnight), Field(description="The month, or a day in it")]
+Month: TypeAlias = Annotated[Day, AfterValidator(month_of), Field(description="The month, or a day in it")]
 Derate: TypeAlias = Annotated[float, Field(strict=True, ge=0, lt=1)]
 CapacityPrice: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
 

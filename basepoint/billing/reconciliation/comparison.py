@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
-from basepoint.billing.reconciliation.iso_statement import MICROS_IN_CENT, IsoStatement, SumKey, next_day, period_of
+from basepoint.billing.reconciliation.iso_statement import (
+    MICROS_IN_CENT,
+    IsoStatement,
+    SumKey,
+    next_day,
+    period_end,
+    period_of,
+)
 from basepoint.billing.reconciliation.mapping import ChargeGroup, StatementMapping
 from basepoint.billing.selection import Selection
 from basepoint.io.tabular.names import one_of, whole
@@ -15,7 +22,7 @@ from basepoint.io.text import dollars
 from processors.settlement.lines import start_and_charge
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge, Waiting
-from schemas.market_time import HOUR, INTERVAL, hour_of, instant_of
+from schemas.market_time import INTERVAL, hour_of, instant_of
 
 _MOST_NAMED = 5
 
@@ -70,7 +77,7 @@ class Comparison:
 
 def days_of(statement: IsoStatement, mapping: StatementMapping) -> tuple[int, int]:
     """The start and end of the market days that the statement touches."""
-    first, last = _extent(statement, mapping)
+    first, last = _extent(statement.micros, mapping)
     return period_of(first, "day", None), next_day(period_of(last - 1, "day", None))
 
 
@@ -118,16 +125,35 @@ def _resource_matcher(mapping: StatementMapping, ours: set[str]) -> Callable[[st
     return name
 
 
-def _extent(statement: IsoStatement, mapping: StatementMapping) -> tuple[int, int]:
-    """From the start of the statement's first period to the end of its last."""
+def _extent(keys: Iterable[SumKey], mapping: StatementMapping) -> tuple[int, int]:
+    """From the start of the first period of these sums to the end of the last."""
     edges = []
-    for position, stamp in {key[1:] for key in statement.micros}:
+    for position, stamp in {key[1:] for key in keys}:
         period = mapping.groups[position].period
         if period == "interval":
             edges += [stamp - 1, stamp] if mapping.stamp == "end" else [stamp, stamp + 1]
         else:
-            edges += [stamp, stamp + HOUR if period == "hour" else next_day(stamp)]
+            edges += [stamp, period_end(stamp, period)]
     return min(edges), max(edges)
+
+
+def _span_test(statement: IsoStatement, mapping: StatementMapping) -> Callable[[int, int, str], bool]:
+    """Tells from a line's start, end and period of comparison whether the statement should have it.
+
+    A monthly row does not stretch a statement of one day's energy over the month. And that statement is not expected
+    to have monthly rows, unless it spans the month.
+    """
+    monthly = {key for key in statement.micros if mapping.groups[key[1]].period == "month"}
+    first, last = _extent(statement.micros.keys() - monthly or monthly, mapping)
+    first_month, last_month = _extent(monthly, mapping) if monthly else (0, 0)
+
+    def within(start: int, end: int, period: str) -> bool:
+        if period != "month":
+            return end > first and start < last
+        month = period_of(start, period, None)
+        return first_month <= month < last_month or (first <= month and period_end(month, period) <= last)
+
+    return within
 
 
 def compare(ours: Selection, statement: IsoStatement, mapping: StatementMapping, *, every_resource: bool) -> Comparison:
@@ -147,17 +173,16 @@ def compare(ours: Selection, statement: IsoStatement, mapping: StatementMapping,
         compared.rows += statement.rows[key]
 
     positions = {charge: position for position, group in enumerate(mapping.groups) for charge in group.charges}
-    listed, (first, last) = set(names.values()), _extent(statement, mapping)
+    listed, within = set(names.values()), _span_test(statement, mapping)
     left_out: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for resource, end, line in lines:
         if not every_resource and resource not in listed:
             left_out["the statement does not name their resources"][resource] += line.cents
         elif line.charge not in positions:
             left_out["the mapping has no code for their charges"][line.charge] += line.cents
-        elif end <= first or line.start >= last:
+        elif not within(line.start, end, period := mapping.groups[positions[line.charge]].period):
             left_out["they lie before the statement's first row or after its last"][resource] += line.cents
         else:
-            period = mapping.groups[positions[line.charge]].period
             stamp = end if period == "interval" and mapping.stamp == "end" else period_of(line.start, period, "start")
             at((resource, positions[line.charge], stamp)).lines.append(line)
 

@@ -10,7 +10,7 @@ from basepoint.billing.invoices.printing import csv_bytes, in_dollars
 from basepoint.billing.ledger.open_items import OpenItem, OpenKind
 from basepoint.billing.ledger.open_summary import summary
 from basepoint.billing.reconciliation.comparison import ComparedSum, Comparison
-from basepoint.billing.reconciliation.iso_statement import next_day
+from basepoint.billing.reconciliation.iso_statement import period_end
 from basepoint.io.text import aligned, dollars, some_of
 from schemas.market_time import HOUR, SECOND, hour_of, iso
 
@@ -19,6 +19,9 @@ _COLUMNS = (
     *("resource", "period", "time", "codes", "charges", "ours", "iso", "difference"),
     *("statement_rows", "note", "explain", "breakdown"),
 )
+_PARTS = {"day": "hour", "month": "day"}
+"""What the sum of a long period is broken into."""
+_TIME_LENGTHS = {"day": len("2024-07-01"), "month": len("2024-07")}
 _OPEN_NOTES = {
     OpenKind.WAITING: "the resource then waits for",
     OpenKind.HELD: "a change is held back for lack of",
@@ -73,7 +76,7 @@ class Findings:
     def _open_notes(self, compared: ComparedSum, at_end: bool) -> list[str]:
         """What is open for the resource in the sum's hours, unless the sum's own lines already say it."""
         first = hour_of(compared.stamp - 1 if at_end else compared.stamp)
-        hours = range(first, next_day(first) if compared.group.period == "day" else first + HOUR, HOUR)
+        hours = range(first, period_end(first, compared.group.period), HOUR)
         items = [item for hour in hours for item in self._open.get((compared.resource, hour), ())]
         states = {line.state for line in compared.lines}
         return sorted(
@@ -114,12 +117,12 @@ class Findings:
         moment = suspect.start if suspect else compared.stamp - (SECOND if at_end else 0)
         explain = self._command("explain", compared.resource, f"--at={iso(moment)}", *(only if suspect else ()))
         breakdown = ""
-        if period == "day" and compared.lines:
-            span = (f"--start={iso(compared.stamp)}", f"--end={iso(next_day(compared.stamp))}")
-            breakdown = self._command("statement", compared.resource, *only, *span, "--by=hour,charge")
+        if (period == "day" and compared.lines) or (period == "month" and len(compared.lines) > 1):
+            span = (f"--start={iso(compared.stamp)}", f"--end={iso(period_end(compared.stamp, period))}")
+            breakdown = self._command("statement", compared.resource, *only, *span, f"--by={_PARTS[period]},charge")
         return _Finding(
-            "day" if period == "day" else f"{period} {'ending' if at_end else 'starting'}",
-            iso(compared.stamp)[:10] if period == "day" else iso(compared.stamp),
+            period if period in _PARTS else f"{period} {'ending' if at_end else 'starting'}",
+            iso(compared.stamp)[: _TIME_LENGTHS.get(period)],
             "; ".join(notes),
             "" if compared.resource in self.comparison.unknown_resources else explain,
             breakdown,

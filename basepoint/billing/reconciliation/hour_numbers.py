@@ -58,7 +58,7 @@ def hour_starts(
         repeated = (lengths == 25) & (numbers == _REPEATED_HOUR_NUMBER)
         result.starts[repeated] = midnights[repeated] + 2 * HOUR
         off_clock &= ~repeated
-    elif mapping.period != "day":
+    elif mapping.period == "hour":
         _pair_repeated_hour(result, np.flatnonzero((first < second) & ~placed), second, series)
     for at in np.flatnonzero((first > second) & ~placed).tolist():
         result.refused[at] = "does not exist on that day in Eastern time: clocks skip it"

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from basepoint.billing.reconciliation.hour_numbers import hour_starts
 from basepoint.billing.reconciliation.mapping import StatementMapping
+from basepoint.io.capacity.month_cells import FIRST_DAYS, with_first_day
 from basepoint.io.tabular.columns import TIME_ZONE, Field, spellings
 from basepoint.io.tabular.formats import open_sheets
 from basepoint.io.tabular.names import checked_name, one_of
@@ -23,6 +24,7 @@ from basepoint.io.tabular.sources import Source
 from basepoint.io.tabular.times import NO_TIME, WRONG, zone_offset
 from schemas.errors import InputError
 from schemas.market_time import DAY, HOUR, SECOND, eastern, hour_of, iso, midnight
+from schemas.months import month_of, next_month
 from schemas.tables import Array, StringDictionary
 
 SumKey: TypeAlias = tuple[str, int, int]
@@ -37,16 +39,25 @@ _ACCOUNTING_ZERO = r"^[\s\x{a0}]*(\$[\s\x{a0}]*[-\x{2013}]|[-\x{2013}][\s\x{a0}]
 
 @lru_cache(maxsize=1 << 14)
 def period_of(instant: int, period: str, stamp: str | None) -> int:
-    """The start of the hour or day that a stamp belongs to. An interval is named by its stamp."""
+    """The start of the hour, day or month that a stamp belongs to. An interval is named by its stamp."""
     if period == "interval":
         return instant
     within = instant - 1 if stamp == "end" else instant
+    if period == "month":
+        return month_of(within)
     return hour_of(within) if period == "hour" else midnight(eastern(within).date())
 
 
 def next_day(start: int) -> int:
     """The end of the market day that begins at `start`, be it 23, 24 or 25 hours long."""
     return period_of(start + DAY + HOUR, "day", None)
+
+
+def period_end(start: int, period: str) -> int:
+    """The end of an hour, a day or a month."""
+    if period == "month":
+        return next_month(start)
+    return next_day(start) if period == "day" else start + HOUR
 
 
 @dataclass
@@ -121,6 +132,13 @@ class _AmountReader(TableReader):
         return super()._numbers(name, cells)
 
 
+class _MonthlyAmountReader(_AmountReader):
+    """Also reads a month that has no day."""
+
+    def _instants(self, name: str, cells: Cells, zones: Cells | None) -> tuple[Array, Array, Array | None]:
+        return super()._instants(name, with_first_day(cells), zones)
+
+
 class _SheetReader:
     def __init__(self, sheet: Sheet, mapping: StatementMapping, report: ProblemReport) -> None:
         self._sheet, self._mapping, self._report, self._names = sheet, mapping, report, StringDictionary()
@@ -137,7 +155,8 @@ class _SheetReader:
         else:
             fields |= dict.fromkeys(mapping.charges, amount)
         self._series = (columns.resource, *filter(None, [columns.code]))
-        self._reader = _AmountReader(sheet, fields, report, self._names, self._series, quiet=bool(columns.code))
+        reader, days = (_MonthlyAmountReader, FIRST_DAYS) if mapping.period == "month" else (_AmountReader, ())
+        self._reader = reader(sheet, fields, report, self._names, self._series, days=days, quiet=bool(columns.code))
 
     def _refuse(self, rows: Rows, wrong: Array, kind: str, cause: Callable[[int], str]) -> Rows:
         self._report.refuse_rows(self._sheet.name, kind, rows["row"], wrong, cause)
@@ -155,7 +174,7 @@ class _SheetReader:
             times = rows[columns.time]
             cause = 'is not on the hour; for a statement by interval, set period = "interval"'
             rows = self._refuse(rows, times % HOUR > 0, "the hour", lambda at: f"{iso(int(times[at]))} {cause}")
-        elif len(rows["row"]) and mapping.period == "day":
+        elif len(rows["row"]) and mapping.period in ("day", "month"):
             self._check_days(rows[columns.time])
         for position, group in enumerate(mapping.groups):
             for code in group.codes:
@@ -178,9 +197,17 @@ class _SheetReader:
             skipped |= timeless & (rows[columns.code] == blank)
             skipped |= np.isin(rows[columns.code], self._names.encode(self._mapping.ignore))
         rows = take(rows, ~skipped) if skipped.any() else rows
+        if columns.hour and columns.code:
+            rows = self._with_monthly_hours(rows, columns.hour, columns.code)
         for name in filter(None, columns.model_dump().values()):
             rows = self._with_cell(rows, name, NO_TIME if name == columns.time else blank)
         return rows
+
+    def _with_monthly_hours(self, rows: Rows, hour: str, code: str) -> Rows:
+        """A row that is compared by the month needs no hour, so an empty one is taken for its day's first."""
+        codes = [each for group in self._mapping.groups if group.period == "month" for each in group.codes]
+        unnumbered = np.isin(rows[code], self._names.encode(codes)) & np.isnan(rows[hour])
+        return rows | {hour: np.where(unnumbered, int(self._mapping.stamp == "end"), rows[hour])}
 
     def _with_cell(self, rows: Rows, name: str, blank: int) -> Rows:
         empty = np.isnan(rows[name]) if rows[name].dtype.kind == "f" else rows[name] == blank

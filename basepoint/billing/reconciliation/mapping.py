@@ -54,7 +54,7 @@ class StatementMapping(_Section):
     """A mapping file: how to read the ISO's statement, and which of our charges each of its codes stands for."""
 
     version: Literal[1] = 1
-    period: Literal["interval", "hour", "day"]
+    period: Literal["interval", "hour", "day", "month"]
     stamp: Literal["start", "end"] | None = None
     hours: Literal["clock", "consecutive", "repeated_is_25"] | None = None
     positive: Literal["paid", "charged"] = "paid"
@@ -69,10 +69,10 @@ class StatementMapping(_Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         columns = self.columns
-        if self.period != "day" and self.stamp is None:
+        if self.period in ("interval", "hour") and self.stamp is None:
             raise ValueError(f'say whether a row\'s time is the "start" or the "end" of its {self.period}, as stamp')
         if columns.hour and self.period == "interval":
-            raise ValueError('columns.hour is for period = "hour" or "day"')
+            raise ValueError('columns.hour is for period = "hour", "day" or "month"')
         if columns.hour and self.stamp is None:
             raise ValueError('say whether columns.hour numbers an hour by its "start" or its "end", as stamp')
         if self.hours and not columns.hour:
@@ -106,11 +106,15 @@ class StatementMapping(_Section):
         groups = []
         for group in joined:
             codes = tuple(code for code, named in self.charges.items() if named[0] in group)
-            hourly = self.period == "interval" and any(
-                RULES[each].period is not SettlementPeriod.INTERVAL for each in group
-            )
-            groups.append(ChargeGroup(codes, tuple(sorted(group)), "hour" if hourly else self.period))
+            groups.append(ChargeGroup(codes, tuple(sorted(group)), self._period_of(group)))
         return groups
+
+    def _period_of(self, charges: set[Charge]) -> str:
+        """The statement's period, or that of the longest line if it is longer."""
+        periods = {RULES[each].period for each in charges}
+        if SettlementPeriod.MONTH in periods:
+            return "month"
+        return "hour" if self.period == "interval" and periods != {SettlementPeriod.INTERVAL} else self.period
 
 
 def read_mapping(path: Path) -> StatementMapping:

@@ -10,9 +10,14 @@ KW_MONTH = "kW-month"
 
 spot_price = Determinant("spot_price", "The spot price of the resource's home locality, $/kW-month")
 price_is_posted = Determinant("price_is_posted", "1 if the price is NYISO's posted one; 0 if the auction was run here")
+locality_count = Determinant("locality_count", "How many localities the month has, with nyca")
+curve_is_given = Determinant("curve_is_given", "1 if the auction was run on a demand curve from parameters.toml")
+PRICE_BASIS = (price_is_posted, locality_count, curve_is_given)
+"""What a line says about the input behind its price, so that a later run on less input can be held back."""
+
 icap_mw = Determinant("icap_mw", "The supplier's installed capacity")
 ucap_mw = Determinant("ucap_mw", "The supplier's unforced capacity")
-certified_mw = Determinant("certified_mw", "The UCAP that it sold or bought before the spot auction")
+certified_mw = Determinant("certified_mw", "The UCAP that it sold before the spot auction")
 awarded_mw = Determinant("awarded_mw", "The UCAP that it sold in the spot auction")
 peak_mw = Determinant("peak_mw", "The load's forecast at the peak")
 

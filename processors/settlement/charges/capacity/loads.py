@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import pairwise
 from operator import add
 from typing import TypeAlias
 
@@ -26,7 +27,7 @@ def _share(name: Locality, of: Term) -> Term:
 def _purchase(localities: _Localities) -> Term:
     """Each locality's tier is the load's share there, less its share further in."""
     shares = [NamedStep(f"{name}_share_mw", _share(name, LOCALITIES[name].ucap_mw)) for name in localities]
-    tiers = [shares[0], *(outer - inner for inner, outer in zip(shares, shares[1:], strict=False))]
+    tiers = [shares[0], *(outer - inner for inner, outer in pairwise(shares))]
     owed = reduce(add, (tier * LOCALITIES[name].price for name, tier in zip(localities, tiers, strict=True)))
     held = reduce(add, (each.certified_mw * each.price for each in LOCALITIES.values()))
     return NamedStep("obligation_cost", owed * KW_PER_MW) - NamedStep("certified_value", held * KW_PER_MW)
@@ -57,7 +58,7 @@ RULES = (
         KW_MONTH,
         applies=lambda m: m[c.peak_mw] >= 0,
         clauses=tuple(_clause("5.14.1.1", localities, _purchase) for localities in _NESTINGS),
-        shown=(c.certified_mw, c.price_is_posted),
+        shown=c.PRICE_BASIS,
     ),
     Rule(
         Charge.SUPPLEMENTAL_SUPPLY_FEE,
@@ -66,6 +67,6 @@ RULES = (
         KW_MONTH,
         applies=lambda m: m[c.peak_mw] > 0,
         clauses=tuple(_clause("5.14.1.3", localities, _fee) for localities in _NESTINGS),
-        shown=(c.price_is_posted,),
+        shown=c.PRICE_BASIS,
     ),
 )

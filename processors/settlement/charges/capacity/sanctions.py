@@ -41,7 +41,7 @@ RULES = (
             c.bilateral_mwh,
             c.certified_mw,
             c.awarded_mw,
-            c.price_is_posted,
+            *c.PRICE_BASIS,
         ),
     ),
     Rule(

@@ -20,7 +20,7 @@ RULES = (
         KW_MONTH,
         applies=lambda m: m[c.awarded_mw] > 0,
         clauses=(Clause("5.14.1.1", "Its offer cleared", always, c.awarded_mw * KW_PER_MW, c.spot_price),),
-        shown=(c.ucap_mw, c.certified_mw, c.price_is_posted),
+        shown=(c.ucap_mw, c.certified_mw, *c.PRICE_BASIS),
     ),
     Rule(
         Charge.CAPACITY_SHORTFALL,
@@ -31,7 +31,7 @@ RULES = (
         clauses=(
             Clause("5.14.2", "It certified more than its UCAP", always, -_shortfall_mw * KW_PER_MW, c.spot_price),
         ),
-        shown=(c.price_is_posted,),
+        shown=c.PRICE_BASIS,
     ),
     Rule(
         Charge.CAPACITY_DEFICIENCY,
@@ -48,7 +48,7 @@ RULES = (
                 c.spot_price,
             ),
         ),
-        shown=(c.price_is_posted,),
+        shown=c.PRICE_BASIS,
     ),
     Rule(
         Charge.SRE_DEFICIENCY,
@@ -65,6 +65,6 @@ RULES = (
                 c.spot_price,
             ),
         ),
-        shown=(c.icap_equivalent_mw, c.certified_mw, c.awarded_mw, c.price_is_posted),
+        shown=(c.icap_equivalent_mw, c.certified_mw, c.awarded_mw, *c.PRICE_BASIS),
     ),
 )

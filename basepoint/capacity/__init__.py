@@ -1,0 +1,1 @@
+"""Settles a capacity folder, writes its results, and posts its lines."""
