@@ -10,24 +10,27 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from pydantic import ValidationError
 
-from basepoint.billing.ledger.errors import LedgerError, LedgerUnavailableError
-from basepoint.billing.sink.ledger_sink import LedgerSink, StoredOffset
+from basepoint.billing.ledger.errors import LedgerUnavailableError
+from basepoint.billing.sink.bookmarks import UNREAD, StoredOffset, check_bookmarks, read_bookmarks
 from basepoint.console.day import LineSummary, span_of
 from basepoint.console.history import Unposted
-from basepoint.console.recent import recent_offset
+from basepoint.console.recent import recent_ranges
 from basepoint.console.state import KEPT_REJECTS, ConsoleState
 from schemas.lines import Line, Reject
 from schemas.market_time import HOUR, SECOND
 from schemas.topics import TOPICS
-from streams.kafka.broker import REJECTS, SETTLEMENTS, Broker, BrokerError
+from streams.kafka.broker import REJECTS, SETTLEMENTS, STATE, Broker, BrokerError
+from streams.kafka.ranges import SEEKING, partitions_of, read_ranges
 from streams.kafka.reader import end_offsets
 from streams.runtime.tasks import together
 from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.export import line_fields, place_of
 from streams.settlement.progress import read_checkpoints
 
 SAMPLE_HOURS = 3
 """How far back telemetry and AGC are read at the start."""
 MOST_UNPOSTED = 200_000
+_OF_THE_DAY, _SAMPLES = ("prices", "base-points"), ("agc", "telemetry")
 _POLL_SECONDS = 1
 _PATIENCE_SECONDS = 10
 _RECORDS_AT_ONCE = 2000
@@ -41,8 +44,11 @@ class KafkaFeed:
     def __init__(self, state: ConsoleState, broker: Broker, partitions: int) -> None:
         self._state, self._broker, self._partitions = state, broker, partitions
         self._decoder = Decoder(0, 1)
-        self._stored_offsets: dict[int, StoredOffset] = {}
-        """The ledger's offset in each partition when the console started."""
+        self._lines: dict[TopicPartition, int] = {}
+        """The next offset to read on each partition of the settlements topic."""
+        self._inputs: dict[TopicPartition, int] = {}
+        self._not_lines = 0
+        self._newest_not_line: ConsumerRecord | None = None
 
     def _partitions_of(self, name: str, keyed: bool = True) -> list[TopicPartition]:
         return [TopicPartition(self._broker.topic(name), number) for number in range(self._partitions if keyed else 1)]
@@ -50,47 +56,47 @@ class KafkaFeed:
     async def run(self) -> None:
         """Runs until it is cancelled, or meets an error that a retry cannot fix."""
         self._state.checkpoints = await read_checkpoints(self._broker, self._partitions)
-        lines, inputs = await self._line_offsets(), await self._input_offsets()
+        self._lines = await self._line_offsets()
         await together(
-            self._follow(lines, self._take_lines, self._room_for_lines),
-            self._follow(inputs, self._take_input),
+            self._follow(self._lines, self._take_lines, self._room_for_lines),
+            self._follow_input(),
             self._watch_checkpoints(),
             self._watch_ledger(),
         )
 
     def _read_stored_offsets(self) -> dict[int, StoredOffset]:
-        ledger = self._state.history.ledger
-        with ledger.database.reading() as connection:
-            return LedgerSink(ledger, self._broker).read_offsets(connection)
-
-    def _another_topic(self) -> LedgerError:
-        ledger, topic = self._state.history.ledger.name, self._broker.topic(SETTLEMENTS)
-        return LedgerError(f"{topic} is not the topic that the ledger {ledger} was filled from")
+        with self._state.history.ledger.database.reading() as connection:
+            return read_bookmarks(connection, self._broker.topic(SETTLEMENTS))
 
     async def _line_offsets(self) -> dict[TopicPartition, int]:
-        """Starts at the last message that the ledger posted, whose timestamp shows whether this is the same topic."""
-        self._stored_offsets = await asyncio.to_thread(self._read_stored_offsets)
-        ends = await end_offsets(self._broker, self._partitions_of(SETTLEMENTS))
-        offsets = {
-            at: self._stored_offsets[at.partition][0] if at.partition in self._stored_offsets else -1 for at in ends
-        }
-        if any(offsets[at] >= end for at, end in ends.items()):
-            raise self._another_topic()
-        return {at: max(offset, 0) for at, offset in offsets.items()}
+        """Starts after the last message that the ledger posted, if this is the topic that it was filled from."""
+        stored, name = await asyncio.to_thread(self._read_stored_offsets), self._state.history.ledger.name
+        async with self._broker.consumer(**SEEKING) as consumer:
+            return await check_bookmarks(self._broker, consumer, self._partitions_of(SETTLEMENTS), stored, name)
 
-    async def _input_offsets(self) -> dict[TopicPartition, int]:
-        offsets = dict.fromkeys(self._partitions_of("resources"), 0)
+    async def _follow_input(self) -> None:
+        """Reads the recent input, wherever it lies, and then all that comes."""
+        offsets = self._inputs
+        offsets |= dict.fromkeys(self._partitions_of("resources"), 0)
         for at, end in (await end_offsets(self._broker, self._partitions_of(REJECTS, keyed=False))).items():
             # A transaction's marker takes an offset too.
             offsets[at] = max(end - 2 * KEPT_REJECTS, 0)
-        clock = self._state.clock
-        samples = clock - SAMPLE_HOURS * HOUR
+        samples = self._state.clock - SAMPLE_HOURS * HOUR
         day = min(span_of(self._state.today)[0], samples)
-        async with self._broker.consumer(max_partition_fetch_bytes=1 << 14, fetch_max_wait_ms=10) as consumer:
-            for name, since in {"prices": day, "base-points": day, "agc": samples, "telemetry": samples}.items():
-                for at in self._partitions_of(name, TOPICS[name].keyed):
-                    offsets[at] = await recent_offset(consumer, TOPICS[name], at, since)
-        return offsets
+        async with self._broker.consumer(**SEEKING) as consumer:
+            for names, since in ((_OF_THE_DAY, day), (_SAMPLES, samples)):
+                ranges, tails = await recent_ranges(self._broker, consumer, names, since)
+                offsets |= tails
+                async for records in read_ranges(consumer, ranges):
+                    self._take_input(records)
+                    await asyncio.sleep(0)
+        await self._follow(offsets, self._take_input)
+
+    def _add_partitions(self, count: int) -> None:
+        """Has the readers take up the partitions that a rebuild has added."""
+        added, self._partitions = range(self._partitions, count), count
+        for offsets, names in ((self._lines, [SETTLEMENTS]), (self._inputs, ["resources", "base-points", *_SAMPLES])):
+            offsets |= {TopicPartition(self._broker.topic(name), number): 0 for name in names for number in added}
 
     async def _follow(
         self,
@@ -104,7 +110,7 @@ class KafkaFeed:
                     consumer.assign(list(offsets))
                     for at, offset in offsets.items():
                         consumer.seek(at, offset)
-                    while True:
+                    while len(offsets) == len(consumer.assignment()):
                         fetched = await consumer.getmany(timeout_ms=1000, max_records=_RECORDS_AT_ONCE)
                         for at, records in fetched.items():
                             take(records)
@@ -125,21 +131,26 @@ class KafkaFeed:
     def _take_lines(self, records: Sequence[ConsumerRecord]) -> None:
         lines = []
         for record in records:
-            stored = self._stored_offsets.get(record.partition)
-            if stored and stored.last_offset == record.offset:
-                if stored.stamp_ms != record.timestamp:
-                    raise self._another_topic()
-                continue
             try:
                 Line.model_validate_json(record.value or b"")
                 lines.append(summary := LineSummary.of(orjson.loads(record.value)))
             except (ValueError, TypeError):
-                place = f"{record.topic} partition {record.partition}, offset {record.offset}"
-                log.error("The message at %s is not a line", place)
-                self._state.problems["line"] = f"The message at {place} is not a line, and these figures lack it."
+                self._report_unread(record)
                 continue
             self._state.history.append(record.partition, Unposted(record.offset, summary, record.value))
         self._state.take_lines(lines)
+
+    def _report_unread(self, record: ConsumerRecord) -> None:
+        """A message that is not meant as a line is announced until the ledger's writer has passed over it too."""
+        if line_fields(record) is None:
+            self._not_lines += 1
+            self._newest_not_line = record
+            text = f"The message at {place_of(record)} is not a line, and was passed over ({self._not_lines:,} in all)."
+            log.warning("%s", text)
+            self._state.problems["not a line"] = text
+        else:
+            log.error("The line at %s cannot be read", place_of(record))
+            self._state.problems["line"] = f"The line at {place_of(record)} cannot be read, and these figures lack it."
 
     def _take_input(self, records: Sequence[ConsumerRecord]) -> None:
         name = records[0].topic.removeprefix(self._broker.prefix)
@@ -157,6 +168,9 @@ class KafkaFeed:
             await asyncio.sleep(_POLL_SECONDS)
             try:
                 async with asyncio.timeout(_PATIENCE_SECONDS):
+                    # A rebuild adds the state topic's partitions last.
+                    if (count := len(await partitions_of(self._broker, [STATE]))) > self._partitions:
+                        self._add_partitions(count)
                     self._state.checkpoints = await read_checkpoints(self._broker, self._partitions)
                 self._state.problems.pop("kafka", None)
             except (KafkaError, BrokerError, TimeoutError):
@@ -168,6 +182,8 @@ class KafkaFeed:
             try:
                 offsets = await asyncio.to_thread(self._read_stored_offsets)
                 state.history.release({number: stored.last_offset for number, stored in offsets.items()})
+                if (other := self._newest_not_line) and other.offset <= offsets.get(other.partition, UNREAD)[0]:
+                    state.problems.pop("not a line", None)
                 await state.day(state.today)
                 state.ledger_problem, state.ready = None, True
             except LedgerUnavailableError as error:

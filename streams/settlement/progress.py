@@ -3,10 +3,11 @@
 import asyncio
 from dataclasses import dataclass
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 
 from streams.kafka.broker import STATE, Broker
-from streams.kafka.reader import end_offsets, read_until
+from streams.kafka.ranges import last_records
+from streams.kafka.reader import end_offsets
 from streams.settlement.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streams.settlement.partition_reader import input_partitions
 
@@ -27,23 +28,16 @@ class Progress:
 
 async def read_checkpoints(broker: Broker, partitions: int) -> list[Checkpoint]:
     states = [TopicPartition(broker.topic(STATE), number) for number in range(partitions)]
-    checkpoints = []
     async with broker.consumer(fetch_max_wait_ms=10) as consumer:
-        firsts, ends = await consumer.beginning_offsets(states), await consumer.end_offsets(states)
-        consumer.assign(states)
-        for state in states:
-            # The log ends in a checkpoint and a commit marker, unless the last transactions were aborted.
-            values: list[bytes] = []
-            start, lookback = ends[state], 2
-            while not values and start > firsts[state]:
-                start, lookback = max(ends[state] - lookback, firsts[state]), lookback * 4
-                consumer.pause(*states)
-                consumer.seek(state, start)
-                consumer.resume(state)
-                async for records in read_until(consumer, {state: ends[state]}):
-                    values += [record.value for record in records if record.key == CHECKPOINT_KEY]
-            checkpoints.append(Checkpoint.parse(values[-1]) if values else Checkpoint(partitions=partitions))
-    return checkpoints
+        found: dict[TopicPartition, ConsumerRecord] = {}
+        tried: dict[TopicPartition, int] = {}
+        # A worker may write a new checkpoint and delete the one before while it is being looked for.
+        while (unfound := [at for at in states if at not in found]) and (
+            ends := dict((await consumer.end_offsets(unfound)).items() - tried.items())
+        ):
+            found |= await last_records(consumer, ends, lambda record: record.key == CHECKPOINT_KEY)
+            tried |= ends
+    return [Checkpoint.parse(found[at].value) if at in found else Checkpoint(partitions=partitions) for at in states]
 
 
 async def read_progress(broker: Broker, partitions: int) -> Progress:

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import WAITING, say
+from basepoint.cli.terminal import WAITING, say, warn
 from schemas.errors import InputError
 
 app = typer.Typer()
@@ -38,6 +38,7 @@ def resettle(
     kafka = Broker(broker, prefix)
     changes, still_open = run(from_topics.resettle(kafka, name, first, last, dry_run=dry_run, replace=replace))
 
+    warn(*changes.warnings)
     if summary := summary_text(changes):
         print(summary)
     count = changes.new + changes.revised + len(changes.withdrawn)

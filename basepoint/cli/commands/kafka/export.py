@@ -1,3 +1,4 @@
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -22,10 +23,15 @@ def export(
     from basepoint.cli.running import run
     from basepoint.cli.summary import finish
     from basepoint.io.output_guard import guard_output
+    from basepoint.io.tabular.spill_buffer import SpillBuffer
     from basepoint.settlement import Settlement
     from processors.settlement.line_json import lines_table
-    from streams.kafka.broker import Broker
-    from streams.settlement.export import read_lines
+    from processors.settlement.lines import LINES
+    from schemas.tables import StringDictionary, Table
+    from streams.kafka.broker import SETTLEMENTS, Broker
+    from streams.kafka.ranges import partitions_of
+    from streams.kafka.reader import read_topic
+    from streams.settlement.export import PassedOver, read_lines
     from streams.settlement.progress import wait_for_workers
 
     kafka = Broker(broker, prefix)
@@ -36,9 +42,19 @@ def export(
         progress = await wait_for_workers(kafka, partitions, wait)
         if progress.unread:
             warn(f"{progress.unread:,} input messages are not settled yet. Is `basepoint worker` running?")
-        tables = [table async for table in read_lines(kafka, range(partitions), lines_table)]
+        async with kafka.consumer() as consumer:
+            if any((await consumer.beginning_offsets(await partitions_of(kafka, [SETTLEMENTS]))).values()):
+                warn(f"old lines have been deleted from {kafka.topic(SETTLEMENTS)}, and are not in this export")
         examples = [line for engine in progress.checkpoints for line in engine.waiting_examples]
-        return Settlement(tables, examples), sum(engine.waiting_lines for engine in progress.checkpoints)
+        names, passed_over, batches = StringDictionary(), PassedOver(), 0
+        with closing(SpillBuffer()) as buffer:
+            async for records in read_topic(kafka, SETTLEMENTS):
+                if len(table := read_lines(records, lines_table, passed_over)):
+                    buffer.add(batches, dict(table.renamed(names).columns))
+                    batches += 1
+            tables = (Table(LINES, buffer.get(batch), names) for batch in range(batches))
+            settlement = Settlement(tables, examples, passed_over.warnings)
+        return settlement, sum(engine.waiting_lines for engine in progress.checkpoints)
 
     settlement, waiting = run(read())
     finish(settlement, out, waiting)

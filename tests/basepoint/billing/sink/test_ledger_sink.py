@@ -74,9 +74,13 @@ def test_a_failure_between_postings_and_bookmark_keeps_neither(ledger, broker, m
 
 @pytest.mark.parametrize(
     ("value", "cause"),
-    [(b"{", "offset 1: not a line"), (line(6).model_dump_json().encode(), "offsets 0 to 1: revision 1 .* already")],
+    [
+        (line(6).model_dump_json().replace('"energy_imbalance"', '"new"').encode(), "offset 1: not a line: charge"),
+        (b'{"schema_version": 2, "id": "G:x"}', "offset 1: not a line"),
+        (line(6).model_dump_json().encode(), "offsets 0 to 1: revision 1 .* already"),
+    ],
 )
-def test_it_stops_at_a_message_that_it_cannot_post_and_never_skips_it(tmp_path, broker, value, cause):
+def test_it_stops_at_a_line_that_it_cannot_post_and_never_skips_it(tmp_path, broker, value, cause):
     issue(broker, [line(5)])
     send(broker, [OutgoingMessage(SETTLEMENTS, b"G", value)])
     with Ledger(tmp_path / "l.db") as ledger:

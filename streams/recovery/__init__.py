@@ -1,0 +1,1 @@
+"""Finds a span's messages on the topics, and writes the workers' state anew."""
