@@ -1,8 +1,8 @@
 """Sums lines, in integer cents, by participant, resource, charge and Eastern hour, day or month."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,38 +50,77 @@ class Statement:
     """How many lines are left out because they wait, or None if that is not known."""
 
 
-def _ranked(table: Table, key: str) -> tuple[Sequence[str], Array]:
-    """The key's values in the order of the statement, and each line's position among them."""
+class StatementBuilder:
+    """Totals lines by the keys in `by`, as they come. It holds only the totals."""
+
+    def __init__(self, by: tuple[str, ...]) -> None:
+        self.by = by
+        self._sums: dict[tuple[Any, ...], Sequence[int]] = {}
+        """By a value for each key that sorts in the statement's order. See `_sort_value`."""
+        self._start, self._end = FOREVER, ALWAYS
+
+    def add_lines(self, table: Table) -> None:
+        if not len(table):
+            return
+        self.widen_span(table)
+        values, ranks = zip(*(_ranked(table, key) for key in self.by), strict=True)
+        order = np.lexsort(ranks[::-1])
+        sorted_ranks = np.array(ranks)[:, order]
+        group_starts = np.flatnonzero(np.diff(sorted_ranks, prepend=-1).any(axis=0))
+        cents = table["amount_cents"]
+        millionths = np.rint(table["quantity"] * 10**DECIMALS).astype(np.int64)
+        figures = (millionths, np.maximum(cents, 0), np.minimum(cents, 0), np.ones_like(cents), table["missing"] != 0)
+        sums = (np.add.reduceat(figure[order], group_starts, dtype=np.int64).tolist() for figure in figures)
+        for group, *own in zip(sorted_ranks[:, group_starts].T.tolist(), *sums, strict=True):
+            self._add(tuple(each[rank] for each, rank in zip(values, group, strict=True)), own)
+
+    def add_sums(self, names: Mapping[str, str], hour: int, sums: Sequence[int]) -> None:
+        """Adds lines that are summed already: millionths of the quantity, then the last four fields of `Total`."""
+        self._add(tuple(_sort_value(key, hour if key in _PERIODS else names[key]) for key in self.by), sums)
+
+    def widen_span(self, table: Table) -> None:
+        if len(table):
+            self._start = min(self._start, int(start_and_charge(table)[0].min()))
+            self._end = max(self._end, int(table["end"].max()))
+
+    def _add(self, key: tuple[Any, ...], sums: Sequence[int]) -> None:
+        before = self._sums.get(key)
+        self._sums[key] = [a + b for a, b in zip(before, sums, strict=True)] if before else sums
+
+    def statement(self, waiting_lines: int | None = None) -> Statement:
+        rows = []
+        for values, (millionths, *counts) in sorted(self._sums.items()):
+            keys = tuple(_label(key, value) for key, value in zip(self.by, values, strict=True))
+            unit = RULES[Charge(keys[self.by.index("charge")])].unit if "charge" in self.by else None
+            rows.append(Total(keys, millionths / 10**DECIMALS if unit else None, unit, *counts))
+        total = Total((), None, None, *(sum(getattr(row, name) for row in rows) for name in Total._fields[3:]))
+        return Statement(self.by, rows, total, (self._start, self._end) if rows else None, waiting_lines)
+
+
+def _sort_value(key: str, value: Any) -> Any:
+    """A charge sorts by its position, an hour by its instant, and the rest by their text."""
+    if key == "charge":
+        return CHARGES.index(value)
+    return _PERIODS[key](value) if key in ("day", "month") else value
+
+
+def _label(key: str, value: Any) -> str:
+    return CHARGES[value].value if key == "charge" else iso(value) if key == "hour" else str(value)
+
+
+def _ranked(table: Table, key: str) -> tuple[Sequence[Any], Array]:
+    """The key's distinct sort values, and each line's position among them."""
     starts, charges = start_and_charge(table)
     if key == "charge":
-        return [charge.value for charge in CHARGES], charges
+        return range(len(CHARGES)), charges
     distinct, places = np.unique(hour_of(starts) if key in _PERIODS else table[key], return_inverse=True)
-    texts = list(map(_PERIODS.get(key, table.names.__getitem__), distinct.tolist()))
-    ordered = list(dict.fromkeys(texts)) if key in _PERIODS else sorted(texts)
-    ranks = {text: rank for rank, text in enumerate(ordered)}
-    return ordered, np.array([ranks[text] for text in texts], np.int64)[places]
+    values = [_sort_value(key, each if key in _PERIODS else table.names[each]) for each in distinct.tolist()]
+    ranks = {value: rank for rank, value in enumerate(dict.fromkeys(values))}
+    return list(ranks), np.array([ranks[value] for value in values], np.int64)[places]
 
 
-def _totals(table: Table, by: tuple[str, ...]) -> Iterator[Total]:
-    labels, ranks = zip(*(_ranked(table, key) for key in by), strict=True)
-    order = np.lexsort(ranks[::-1])
-    sorted_ranks = np.array(ranks)[:, order]
-    group_starts = np.flatnonzero(np.diff(sorted_ranks, prepend=-1).any(axis=0))
-    cents = table["amount_cents"]
-    millionths = np.rint(table["quantity"] * 10**DECIMALS).astype(np.int64)
-    figures = (millionths, np.maximum(cents, 0), np.minimum(cents, 0), np.ones_like(cents), table["missing"] != 0)
-    sums = (np.add.reduceat(figure[order], group_starts, dtype=np.int64).tolist() for figure in figures)
-    for group, quantity, *counts in zip(sorted_ranks[:, group_starts].T.tolist(), *sums, strict=True):
-        keys = tuple(texts[rank] for texts, rank in zip(labels, group, strict=True))
-        unit = RULES[Charge(keys[by.index("charge")])].unit if "charge" in by else None
-        yield Total(keys, quantity / 10**DECIMALS if unit else None, unit, *counts)
-
-
-def add_up(tables: Iterable[Table], by: tuple[str, ...], waiting_lines: int | None = None) -> Statement:
-    """Totals the lines by the keys in `by`, one table at a time. The lines of one total must all be in one table."""
-    rows, start, end = list[Total](), FOREVER, ALWAYS
-    for table in filter(len, tables):
-        rows += _totals(table, by)
-        start, end = min(start, int(start_and_charge(table)[0].min())), max(end, int(table["end"].max()))
-    total = Total((), None, None, *(sum(getattr(row, name) for row in rows) for name in Total._fields[3:]))
-    return Statement(by, rows, total, (start, end) if rows else None, waiting_lines)
+def add_up(tables: Iterable[Table], by: tuple[str, ...]) -> Statement:
+    builder = StatementBuilder(by)
+    for table in tables:
+        builder.add_lines(table)
+    return builder.statement()

@@ -1,16 +1,19 @@
 """The lines that a statement covers, from a case folder, a CSV file of lines or a ledger."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from basepoint.doubts import checked_hours
+from basepoint.io.case.folder import read_run
 from basepoint.io.lines_reader import read_lines
-from basepoint.settlement import settle_folder
-from processors.settlement.lines import LINES, is_zero, start_and_charge
+from processors.settlement.engine.span import settle_span
+from processors.settlement.lines import LINES, is_zero, start_and_charge, substituted_hours, waiting_lines
+from schemas.doubts import Doubt
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge, Line, Substitute, Waiting
@@ -58,6 +61,11 @@ class LineFilter:
             kept &= starts < self.end
         return table if kept.all() else table.take(kept)
 
+    def within(self, start: int, end: int) -> Self:
+        """Chooses only those of its lines that start in [start, end)."""
+        since = start if self.start is None else max(start, self.start)
+        return replace(self, start=since, end=end if self.end is None else min(end, self.end))
+
     def may_cover(self, line: Waiting | Substitute) -> bool:
         """Whether the filter may choose it. This is not certain, because a waiting line has no participant."""
         start = instant_of(line.start)
@@ -73,7 +81,7 @@ class LineFilter:
 class Selection:
     """The lines that a `LineFilter` chose, with what is unfinished in the same span."""
 
-    lines: Table
+    lines: Table = field(default_factory=lambda: Table.empty(LINES))
     waiting: Sequence[Waiting | WaitingInHour] | None = None
     """None if the source does not know which lines wait."""
     warnings: Sequence[str] = ()
@@ -81,6 +89,8 @@ class Selection:
     """Only a case folder gives these."""
     open_items: Sequence["OpenItem"] = ()
     """Only a ledger gives these."""
+    doubts: Sequence[Doubt] = ()
+    """Those of a case folder's whole input, whatever the filter."""
 
 
 def rows_named(table: Table, column: str, name: str) -> Array:
@@ -141,54 +151,89 @@ def waiting_among(items: Iterable["OpenItem"]) -> list[WaitingInHour]:
     return waiting
 
 
-def _from_ledger(address: str, line_filter: LineFilter) -> Selection:
-    from basepoint.billing.ledger.store import Ledger
-
+def ledger_tables(ledger: "Ledger", line_filter: LineFilter) -> Iterator[Table]:
+    """The chosen lines, a few thousand at a time."""
     start, end = (None if instant is None else eastern(instant) for instant in (line_filter.start, line_filter.end))
-    with Ledger(address, create=False) as ledger:
-        lines = ledger.latest(
-            resource=line_filter.resource,
-            participant=line_filter.participant,
-            charge=line_filter.charge,
-            start=start,
-            end=end,
-        )
-        parts = map(_table, iter(lambda: list(islice(lines, _LINES_AT_ONCE)), []))
-        table, items = line_filter.rows(concatenate([Table.empty(LINES), *parts])), open_in(ledger, line_filter)
-    return Selection(table) if items is None else Selection(table, waiting_among(items), open_items=items)
+    lines = ledger.latest(
+        resource=line_filter.resource,
+        participant=line_filter.participant,
+        charge=line_filter.charge,
+        start=start,
+        end=end,
+    )
+    while some := list(islice(lines, _LINES_AT_ONCE)):
+        yield line_filter.rows(_table(some))
 
 
-def _others_resources(table: Table, participant: str | None) -> set[str]:
-    """The resources that have lines, but none of this participant's."""
-    if participant is None:
-        return set()
-    own = table.subjects[rows_named(table, "participant", participant)]
-    return {table.names[code] for code in np.setdiff1d(table.subjects, own).tolist()}
+def unfinished_in(ledger: "Ledger", line_filter: LineFilter) -> Selection:
+    """A selection with no lines."""
+    items = open_in(ledger, line_filter)
+    return Selection() if items is None else Selection(waiting=waiting_among(items), open_items=items)
 
 
-def _misspellings(table: Table, line_filter: LineFilter, waiting: Iterable[Waiting]) -> Iterable[str]:
-    for column, name in (("participant", line_filter.participant), ("resource", line_filter.resource)):
-        known = {table.names[code] for code in np.unique(table[column]).tolist()} if name is not None else set()
-        if column == "resource":
-            known.update(line.resource for line in waiting)
-        if name is not None and name not in known:
-            yield f"--{column}: no line has it: {unknown(column, name, known)}"
+class _NamesSeen:
+    """The names in all of a source's lines, whether or not the filter chooses them."""
+
+    def __init__(self, line_filter: LineFilter) -> None:
+        self._filter = line_filter
+        self._names = {"participant": set[str](), "resource": set[str]()}
+        self._own = set[str]()
+
+    def chosen(self, table: Table) -> Table:
+        """Notes the table's names, and gives the rows that the filter chooses."""
+        if self._filter.participant is not None or self._filter.resource is not None:
+            for column, seen in self._names.items():
+                seen.update(table.names[code] for code in np.unique(table[column]).tolist())
+        if self._filter.participant is not None:
+            own = table.subjects[rows_named(table, "participant", self._filter.participant)]
+            self._own.update(table.names[code] for code in np.unique(own).tolist())
+        return self._filter.rows(table)
+
+    def others_resources(self) -> set[str]:
+        """The resources that have lines, but none of the chosen participant's."""
+        return set() if self._filter.participant is None else self._names["resource"] - self._own
+
+    def misspellings(self, waiting: Iterable[Waiting] = ()) -> Iterator[str]:
+        known = self._names | {"resource": self._names["resource"].union(line.resource for line in waiting)}
+        for column, name in (("participant", self._filter.participant), ("resource", self._filter.resource)):
+            if name is not None and name not in known[column]:
+                yield f"--{column}: no line has it: {unknown(column, name, known[column])}"
+
+
+def scan(source: Path, line_filter: LineFilter, take: Callable[[Table], None]) -> Selection:
+    """Hands the chosen lines of a folder or a file to `take`, a part at a time. The selection has no lines."""
+    if not source.exists():
+        raise InputError(f"there is no case folder or file of lines {source}")
+    seen = _NamesSeen(line_filter)
+    if not source.is_dir():
+        for table in read_lines(source):
+            take(seen.chosen(table))
+        return Selection(warnings=list(seen.misspellings()))
+    waiting, substituted, doubts = list[Waiting](), list[Substitute](), list[Doubt]()
+    with read_run([source]) as case:
+        for hour in settle_span(checked_hours(case, doubts)):
+            waiting += waiting_lines(hour.waiting)
+            substituted += filter(line_filter.may_cover, substituted_hours(hour.substitutes))
+            for lines in hour.lines:
+                take(seen.chosen(lines.table))
+    others = seen.others_resources()
+    return Selection(
+        waiting=[line for line in waiting if line_filter.may_cover(line) and line.resource not in others],
+        warnings=[*case.warnings, *seen.misspellings(waiting)],
+        substituted=substituted,
+        doubts=doubts,
+    )
 
 
 def select(source: Path | str, line_filter: LineFilter) -> Selection:
-    if isinstance(source, str):
-        return _from_ledger(source, line_filter)
-    if not source.exists():
-        raise InputError(f"there is no case folder or file of lines {source}")
-    if not source.is_dir():
-        table = read_lines(source)
-        return Selection(line_filter.rows(table), warnings=list(_misspellings(table, line_filter, ())))
-    settlement = settle_folder(source)
-    table = settlement.table
-    others = _others_resources(table, line_filter.participant)
-    return Selection(
-        line_filter.rows(table),
-        [line for line in settlement.waiting if line_filter.may_cover(line) and line.resource not in others],
-        [*settlement.warnings, *_misspellings(table, line_filter, settlement.waiting)],
-        list(filter(line_filter.may_cover, settlement.substituted)),
-    )
+    """With all the chosen lines in one table."""
+    parts = [Table.empty(LINES)]
+    if isinstance(source, Path):
+        selection = scan(source, line_filter, parts.append)
+    else:
+        from basepoint.billing.ledger.store import Ledger
+
+        with Ledger(source, create=False) as ledger:
+            parts += ledger_tables(ledger, line_filter)
+            selection = unfinished_in(ledger, line_filter)
+    return replace(selection, lines=concatenate(parts))

@@ -1,7 +1,7 @@
 """A line in words and numbers, for a person. Every figure is the line's own: nothing is computed again."""
 
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 
 from pydantic import BaseModel, ConfigDict
@@ -88,7 +88,8 @@ def period(start: datetime, end: datetime) -> str:
     start, end = start.astimezone(EASTERN), end.astimezone(EASTERN)
     clock = "%H:%M:%S" if start.second or end.second else "%H:%M"
     zone = f" {start:%Z}" if start.tzname() != end.tzname() else ""
-    return f"{start:%Y-%m-%d} {start:{clock}}{zone} to {end:{clock} %Z}"
+    day = f"{end:%Y-%m-%d} " if end - start >= timedelta(days=1) else ""
+    return f"{start:%Y-%m-%d} {start:{clock}}{zone} to {day}{end:{clock} %Z}"
 
 
 @cache

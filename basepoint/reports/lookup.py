@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
 from basepoint.billing.selection import LineFilter, WaitingInHour, charge_named, open_in, rows_named, waiting_among
-from basepoint.io.case.folder import read_case
+from basepoint.doubts import checked_hours
+from basepoint.io.case.folder import read_run
 from processors.settlement.charges import RULES
 from processors.settlement.determinants import prices
 from processors.settlement.engine.span import Hours, settle_span
@@ -15,10 +17,11 @@ from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
 from processors.settlement.sorted_table import SortedTable
 from schemas import tables
+from schemas.doubts import Doubt
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge, Line, Waiting, line_id, parse_line_id
-from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of, instant_of, iso
+from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of, instant_of, iso, midnight
 from schemas.tables import Table, concatenate
 
 
@@ -58,6 +61,8 @@ class LineHistories:
     warnings: tuple[str, ...] = ()
     from_ledger: bool = False
     """If true, a line may be absent just because nobody has posted it yet."""
+    doubts: Sequence[Doubt] = ()
+    """Those of a case folder's whole input."""
 
 
 def _in_order(histories: list[list[Line]]) -> list[list[Line]]:
@@ -66,15 +71,20 @@ def _in_order(histories: list[list[Line]]) -> list[list[Line]]:
 
 def from_ledger(address: str, query: LineQuery) -> LineHistories:
     from basepoint.billing.ledger.store import Ledger
+    from basepoint.billing.ledger.totals import names_in
 
-    start, end = eastern(hour_of(query.instant)), eastern(query.instant + 1)
+    hour, month = hour_of(query.instant), midnight(eastern(query.instant).date().replace(day=1))
+    in_hour = LineFilter(resource=query.resource, start=hour, end=query.instant + 1)
     with Ledger(address, create=False) as ledger:
-        lines = list(filter(query.matches, ledger.latest(resource=query.resource, start=start, end=end)))
-        hour = LineFilter(resource=query.resource, start=hour_of(query.instant), end=query.instant + 1)
-        items = open_in(ledger, hour)
-        open_anywhere = (item.resource for item in open_in(ledger, LineFilter(resource=query.resource)) or ())
-        if not lines and not any(open_anywhere) and not any(ledger.latest(resource=query.resource)):
-            raise InputError(f"{ledger.name} has no line of a resource named {query.resource[:200]!r}")
+        # A monthly line starts with its month, and any other in the hour that it covers.
+        spans = [(hour, query.instant + 1), *([(month, month + 1)] if month < hour else [])]
+        found = (ledger.latest(resource=query.resource, start=eastern(a), end=eastern(b)) for a, b in spans)
+        lines = list(filter(query.matches, chain.from_iterable(found)))
+        items = open_in(ledger, in_hour)
+        if not lines and not any(item.resource for item in open_in(ledger, LineFilter(resource=query.resource)) or ()):
+            with ledger.database.reading() as connection:
+                if query.resource not in names_in(connection, "resource"):
+                    raise InputError(f"{ledger.name} has no line of a resource named {query.resource[:200]!r}")
         histories = _in_order([ledger.revisions(line.id) for line in lines])
     if items is None:
         return LineHistories(histories, from_ledger=True)
@@ -97,8 +107,6 @@ class _Excerpt:
                 self._note(start, table)
             if start <= self._hour:
                 yield start, list(map(self._own_rows, batch))
-            elif self._resource in self.registered and len(self.prices) > 1:
-                return
 
     def _note(self, start: int, table: Table) -> None:
         if table.schema is tables.RESOURCES:
@@ -122,8 +130,9 @@ class _Excerpt:
 def from_case(folder: Path, query: LineQuery) -> LineHistories:
     hour = hour_of(query.instant)
     excerpt, lines, waiting = _Excerpt(query.resource, hour), list[Line](), list[Waiting]()
-    with read_case(folder) as case:
-        for settled in settle_span(excerpt.of(case.hours())):
+    doubts = list[Doubt]()
+    with read_run([folder]) as case:
+        for settled in settle_span(excerpt.of(checked_hours(case, doubts))):
             waiting += waiting_lines(settled.waiting.take(hour_of(settled.waiting["time"]) == hour))
             for issued in settled.lines:
                 if hour <= issued.table["time"][0] < hour + HOUR:
@@ -141,7 +150,7 @@ def from_case(folder: Path, query: LineQuery) -> LineHistories:
     if not lines and not waiting and not excerpt.priced_from <= query.instant < excerpt.priced_until:
         span = f"{iso(excerpt.priced_from)} to {iso(excerpt.priced_until)}"
         raise InputError(f"{folder} has nothing at {iso(query.instant)}; its real-time prices run from {span}")
-    return LineHistories(_in_order([[line] for line in lines]), waiting, tuple(case.warnings))
+    return LineHistories(_in_order([[line] for line in lines]), waiting, tuple(case.warnings), doubts=doubts)
 
 
 def look_up(source: Path | str, query: LineQuery) -> LineHistories:

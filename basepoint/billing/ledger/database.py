@@ -20,7 +20,7 @@ from basepoint.billing.ledger.read_only import connect_read_only, may_write, nee
 
 LOCK_SECONDS = 60
 """How long a writer waits for another, and how long PostgreSQL lets a paused one keep the lock."""
-_FEW_PAGES = 64
+_FEW_PAGES = 16
 _LOG_LIMIT = f"journal_size_limit = {128 << 20}"
 """So that SQLite's log shrinks again after a large transaction."""
 _LOCK_KEY = int.from_bytes(b"basepoin")
@@ -213,9 +213,9 @@ def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 
 def _give_back_free_space(connection: Connection) -> None:
-    """Shrinks a SQLite file that is mostly empty, as after a migration. If that fails, a later run tries again."""
+    """Shrinks a SQLite file of which over a quarter is free, as after a migration. If that fails, a later run tries again."""
     free, pages = (connection.exec_driver_sql(f"PRAGMA {n}").scalar_one() for n in ("freelist_count", "page_count"))
-    if free > max(pages // 2, _FEW_PAGES):
+    if free > max(pages // 4, _FEW_PAGES):
         try:
             connection.exec_driver_sql("VACUUM")
             connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()

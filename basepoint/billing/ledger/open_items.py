@@ -34,7 +34,10 @@ class OpenItem(NamedTuple):
     """Empty for lines that a worker counted but did not list. They are in this hour or a later one."""
     kind: str
     cause: str
-    """What is missing, such as "the day-ahead LBMP" or "telemetry"."""
+    """What is missing, such as "the day-ahead LBMP" or "telemetry".
+
+    A market system other than the hourly engine adds its name, as in "the clearing price (capacity)".
+    """
     participant: str
     """Empty if it is not known."""
     lines: int
@@ -54,15 +57,20 @@ def replace_open_items(
     resources: Collection[str],
     items: Iterable[OpenItem],
     kinds: Collection[OpenKind] = tuple(OpenKind),
+    *,
+    engine_only: bool = False,
 ) -> None:
     """`items` take the place of all that was open, of these kinds, for these resources in the hour.
 
     What a worker was seen to wait for there goes too. If it still waits, it is recorded again.
+    With `engine_only`, the items of other market systems stay.
     """
     c, names = open_items.c, sorted(resources)
     of_kinds: ColumnElement[bool] = c.kind.in_(list(map(str, kinds)))
     if OpenKind.WAITING in kinds:
         of_kinds |= c.kind.startswith(WAITING_IN)
+    if engine_only:
+        of_kinds &= ~c.cause.like("% (%)")
     for at in range(0, len(names), _RESOURCES_AT_ONCE):
         chosen = c.resource.in_(names[at : at + _RESOURCES_AT_ONCE])
         connection.execute(delete(open_items).where(c.hour_ms == hour, chosen, of_kinds))

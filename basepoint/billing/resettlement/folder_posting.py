@@ -165,7 +165,8 @@ class FolderPosting:
             revised=[name in revised for name in listed],
         )
         self._update.store.save([SortedTable.newest(concatenate([hour.posted, marks])).table], hour.start)
-        replace_open_items(self._connection, hour.start, resources, _open_items(settled, verdict, waiting, substituted))
+        items = _open_items(settled, verdict, waiting, substituted)
+        replace_open_items(self._connection, hour.start, resources, items, engine_only=True)
 
 
 def _open_items(

@@ -86,7 +86,7 @@ def _post_beside_folder(connection: Connection, hour: int, resource: str, arrive
     append(connection, topic_lines, [(*key, text, key in held) for key, text in texts.items()])
     cause = f"{', '.join(lacking.files)}, which the topic's lines lack"
     item = OpenItem(hour, resource, OpenKind.HELD, cause, arrived[-1].participant, len(held))
-    replace_open_items(connection, hour, [resource], [item] if held else [], [OpenKind.HELD])
+    replace_open_items(connection, hour, [resource], [item] if held else [], [OpenKind.HELD], engine_only=True)
     if held:
         log.warning("%s from %s keeps the lines of a folder: they rest on %s", resource, iso(hour), cause)
     return post_entries(connection, entries)

@@ -133,9 +133,9 @@ def test_from_a_ledger_only_the_newest_revision_counts_and_a_withdrawn_line_does
 )
 def test_hours_days_and_months_are_eastern_through_both_clock_changes(command, saved, first_hour, hours, by, expected):
     start = int((datetime.fromisoformat(first_hour) - START).total_seconds())
-    market = Market().resource(kind="load").telemetry(*[-1] * hours, start=start, step=3600)
+    market = Market().resource(kind="load").telemetry(*[1] * hours, start=start, step=3600)
     for hour in range(-1, hours):
-        market.hour_of_prices(start + 3600 * hour, lbmp=12)
+        market.hour_of_prices(start + 3600 * hour, lbmp=-12)
     rows = rows_of(command("statement", saved(market), "--by", by, "--out", "-"))
     assert [(row[by], row["amount"]) for row in rows] == [(key, f"{12 * count}.00") for key, count in expected.items()]
 
@@ -217,3 +217,16 @@ def test_a_file_of_lines_that_a_spreadsheet_saved_again_gives_the_same_statement
 def test_a_file_with_no_lines_gives_an_empty_statement(command, saved):
     basepoint.settle(saved(Market().resource().hour_of_prices())).write_csv("lines.csv")
     assert command("statement", "lines.csv").out == "Statement: no lines.\n"
+
+
+def test_statement_and_explain_report_a_folders_doubts_and_still_give_the_amounts(command, saved):
+    market = Market().resource(kind="load").telemetry(*[-1] * 14, step=3600)
+    for hour in range(14):
+        market.hour_of_prices(3600 * hour, lbmp=12)
+    case = saved(market)
+    totals, explained = command("statement", case), command("explain", case, "--resource=G", "--at=2024-04-13T10:02")
+    assert (totals.status, explained.status) == (1, 1)
+    assert "doubt: sign-reversed" in totals.err
+    assert "doubt: sign-reversed" in explained.err
+    assert "168.00" in totals.out
+    assert "$1.00 paid" in explained.out

@@ -29,6 +29,7 @@ def explain(
     import json
 
     from basepoint.billing.selection import charge_named
+    from basepoint.cli.doubts import report_doubts
     from basepoint.cli.query_options import source_of
     from basepoint.reports.explanation_text import as_fields, as_text
     from basepoint.reports.lookup import LineQuery, look_up
@@ -45,5 +46,5 @@ def explain(
     found = look_up(source_of(context, case, ledger), query)
     warn(*found.warnings)
     print(json.dumps(as_fields(found, revision), indent=2) if as_json else as_text(query, found, revision))
-    if found.waiting:
+    if report_doubts(found.doubts) or found.waiting:
         raise typer.Exit(WAITING)

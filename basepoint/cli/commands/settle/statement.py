@@ -37,12 +37,13 @@ def statement(
     """Total lines by participant, resource, charge and hour, day or month."""
     from collections import Counter
 
-    from basepoint.billing.selection import LineFilter, charge_named, select
+    from basepoint.billing.selection import LineFilter, charge_named
+    from basepoint.cli.doubts import report_doubts
     from basepoint.cli.query_options import keys_named, source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
     from basepoint.reports.statement_formats import writer_for
-    from basepoint.statement import add_up
+    from basepoint.reports.statement_sources import statement_of
     from schemas.errors import InputError
 
     keys, write, origin = keys_named(by), writer_for(form, out), source_of(context, source, ledger)
@@ -54,16 +55,15 @@ def statement(
         raise InputError(f"--out: {out} is what the statement is made from; name another file")
     guard_output(out, [origin])
 
-    selection = select(
-        origin, LineFilter(participant, resource, None if charge is None else charge_named(charge), since, until)
-    )
+    chosen = LineFilter(participant, resource, None if charge is None else charge_named(charge), since, until)
+    totals, selection = statement_of(origin, chosen, keys)
     warn(*selection.warnings)
-    content = write(add_up([selection.lines], keys, None if selection.waiting is None else len(selection.waiting)))
+    content = write(totals)
     with whole_or_nothing(Path(out or "-")) as file:
         file.write(content)
-    if not len(selection.lines):
+    if not totals.rows:
         warn("no line is in this statement")
     for needs, count in Counter(line.needs for line in selection.waiting or ()).most_common():
         say(f"Not settled: {count:,} {'line waits' if count == 1 else 'lines wait'} for {needs}.")
-    if selection.waiting:
+    if report_doubts(selection.doubts) or selection.waiting:
         raise typer.Exit(WAITING)

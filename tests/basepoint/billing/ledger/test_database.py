@@ -28,7 +28,12 @@ def test_the_database_itself_refuses_to_change_or_remove_a_row(ledger, address):
     ledger.post([line(1000)])
     close_period(ledger, parse_instant("2024-05-01"))
     with connect(address) as connection:
-        for table, column in (("postings", "change_cents"), ("periods", "end_ms"), ("invoice_items", "amount_cents")):
+        for table, column in (
+            ("postings", "change_cents"),
+            ("line_shapes", "checksum"),
+            ("periods", "end_ms"),
+            ("invoice_items", "amount_cents"),
+        ):
             other = f"TRUNCATE {table}" if "://" in address else f"REPLACE INTO {table} SELECT * FROM {table}"
             for statement in (f"UPDATE {table} SET {column} = 1", f"DELETE FROM {table}", other):
                 with pytest.raises((sqlite3.Error, psycopg.Error), match="append-only"):
