@@ -213,7 +213,7 @@ def _tune_sqlite(connection: sqlite3.Connection, _: object) -> None:
 
 
 def _give_back_free_space(connection: Connection) -> None:
-    """Shrinks a SQLite file of which over a quarter is free, as after a migration. If that fails, a later run tries again."""
+    """Shrinks a SQLite file that is over a quarter free, as after a migration. On failure, a later run tries again."""
     free, pages = (connection.exec_driver_sql(f"PRAGMA {n}").scalar_one() for n in ("freelist_count", "page_count"))
     if free > max(pages // 4, _FEW_PAGES):
         try:

@@ -220,13 +220,13 @@ def test_a_file_with_no_lines_gives_an_empty_statement(command, saved):
 
 
 def test_statement_and_explain_report_a_folders_doubts_and_still_give_the_amounts(command, saved):
-    market = Market().resource(kind="load").telemetry(*[-1] * 14, step=3600)
-    for hour in range(14):
+    market = Market().resource(kind="load").telemetry(*[-1] * 24, start=-36_000, step=3600)
+    for hour in range(-10, 14):
         market.hour_of_prices(3600 * hour, lbmp=12)
     case = saved(market)
     totals, explained = command("statement", case), command("explain", case, "--resource=G", "--at=2024-04-13T10:02")
     assert (totals.status, explained.status) == (1, 1)
     assert "doubt: sign-reversed" in totals.err
     assert "doubt: sign-reversed" in explained.err
-    assert "168.00" in totals.out
+    assert "288.00" in totals.out
     assert "$1.00 paid" in explained.out
