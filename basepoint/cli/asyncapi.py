@@ -11,6 +11,7 @@ from schemas import dispatch_topics
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import Line, Reject
+from schemas.mitigation_screens import SCREENS, BidScreen
 from schemas.topics import INPUT_TOPICS
 from streams.kafka.broker import REJECTS, SETTLEMENTS
 
@@ -37,6 +38,7 @@ CHANNELS = {
     REJECTS: Channel(Reject, "worker", "send"),
     **{name: Channel(model, "dispatcher", "receive") for name, model in dispatch_topics.INPUTS.items()},
     dispatch_topics.RUNS: Channel(dispatch_topics.RunReport, "dispatcher", "send"),
+    SCREENS: Channel(BidScreen, "screen", "send", keyed=True),
 }
 
 

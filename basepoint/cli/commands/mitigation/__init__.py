@@ -1,0 +1,1 @@
+"""Commands that screen bids as NYISO's market power mitigation does."""

@@ -1,0 +1,1 @@
+"""The files that mitigation reads and writes."""

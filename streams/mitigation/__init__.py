@@ -1,0 +1,1 @@
+"""The live screen, which answers each bid on Kafka with its conduct tests."""
