@@ -53,7 +53,7 @@ class Charge(StrEnum):
 
 
 CHARGES = tuple(Charge)
-Reason: TypeAlias = Literal["not_json", "invalid", "too_large", "far_future"]
+Reason: TypeAlias = Literal["not_json", "invalid", "too_large", "far_future", "bad_quality", "damaged"]
 
 
 class _Output(BaseModel):

@@ -185,3 +185,58 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, outcome: advisory}
             exp_annotations: {summary: Dispatch runs found no solution and ended as advisory}
+
+  - name: a new worker counts late rows before its first scrape
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_late_rows_total{instance="a",table="meter"}', values: _x10 3x80}
+    alert_rule_test:
+      - {alertname: BasepointLateInput, eval_time: 9m}
+      - alertname: BasepointLateInput
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, table: meter}
+            exp_annotations: {summary: "Rows of meter arrived too late to be settled, and need a resettlement"}
+      - {alertname: BasepointLateInput, eval_time: 75m}
+
+  - name: a worker restarts at its old address, and counts as many late rows again before a scrape
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_late_rows_total{instance="a",table="meter"}', values: 3x160}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x89 5400x70}
+    alert_rule_test:
+      - {alertname: BasepointLateInput, eval_time: 80m}
+      - alertname: BasepointLateInput
+        eval_time: 91m
+        exp_alerts:
+          - exp_labels: {severity: warning, table: meter}
+            exp_annotations: {summary: "Rows of meter arrived too late to be settled, and need a resettlement"}
+      - {alertname: BasepointLateInput, eval_time: 155m}
+
+  - name: an administrator shortens one topic, takes a right away, and makes a topic anew
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_topic_retention_short{topic="meter"}', values: 0x4 1x20}
+      - {series: 'basepoint_topic_at_risk{topic="state",risk="rights"}', values: 0x4 1x20}
+      - {series: 'basepoint_topic_at_risk{topic="agc",risk="durability"}', values: 0x12 1x4 0x9}
+      - {series: 'basepoint_topic_resets_total{topic="telemetry"}', values: 0x4 1x70}
+    alert_rule_test:
+      - {alertname: BasepointRetentionShort, eval_time: 4m}
+      - alertname: BasepointRetentionShort
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: meter}
+            exp_annotations: {summary: "The topic meter is compacted, or could lose records that must be kept"}
+      - {alertname: BasepointTopicAtRisk, eval_time: 14m}
+      - alertname: BasepointTopicAtRisk
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: state, risk: rights}
+            exp_annotations: {summary: "The topic state breaks the topic contract: rights"}
+      - {alertname: BasepointTopicReset, eval_time: 4m}
+      - alertname: BasepointTopicReset
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: telemetry}
+            exp_annotations: {summary: "The input topic telemetry was made anew, or has lost its newest messages"}
+      - {alertname: BasepointTopicReset, eval_time: 70m}

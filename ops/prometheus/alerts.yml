@@ -1,4 +1,6 @@
 # docs/runbook.md has a section for each alert.
+# `increase` cannot see what a process counted before its first scrape. So an alert on a rare event also fires on a
+# count above zero in a series that is new, or in a process that is.
 groups:
   - name: basepoint
     rules:
@@ -64,7 +66,12 @@ groups:
           summary: "Partitions keep restarting after Kafka errors"
 
       - alert: BasepointRejects
-        expr: sum by (reason) (increase(basepoint_rejects_total[15m])) > 0
+        expr: >-
+          sum by (reason) (
+            increase(basepoint_rejects_total[15m]) > 0
+            or (basepoint_rejects_total > 0 unless basepoint_rejects_total offset 15m)
+            or (basepoint_rejects_total > 0 and on (job, instance) time() - process_start_time_seconds < 900)
+          )
         labels: {severity: warning}
         annotations:
           summary: "Messages are being rejected as {{ $labels.reason }}"
@@ -86,10 +93,40 @@ groups:
           summary: "More than a tenth of new lines are estimated"
 
       - alert: BasepointLateInput
-        expr: sum by (table) (increase(basepoint_late_rows_total[1h])) > 0
+        expr: >-
+          sum by (table) (
+            increase(basepoint_late_rows_total[1h]) > 0
+            or (basepoint_late_rows_total > 0 unless basepoint_late_rows_total offset 1h)
+            or (basepoint_late_rows_total > 0 and on (job, instance) time() - process_start_time_seconds < 3600)
+          )
         labels: {severity: warning}
         annotations:
           summary: "Rows of {{ $labels.table }} arrived too late to be settled, and need a resettlement"
+
+      - alert: BasepointRetentionShort
+        expr: max by (topic) (basepoint_topic_retention_short) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The topic {{ $labels.topic }} is compacted, or could lose records that must be kept"
+
+      - alert: BasepointTopicAtRisk
+        # A copy falls out of sync for a while whenever a broker restarts.
+        expr: max by (topic, risk) (basepoint_topic_at_risk) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The topic {{ $labels.topic }} breaks the topic contract: {{ $labels.risk }}"
+
+      - alert: BasepointTopicReset
+        expr: >-
+          sum by (topic) (
+            increase(basepoint_topic_resets_total[1h]) > 0
+            or (basepoint_topic_resets_total > 0 unless basepoint_topic_resets_total offset 1h)
+            or (basepoint_topic_resets_total > 0 and on (job, instance) time() - process_start_time_seconds < 3600)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: "The input topic {{ $labels.topic }} was made anew, or has lost its newest messages"
 
       - alert: BasepointPoorRegulation
         expr: >-

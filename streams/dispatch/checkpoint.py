@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from processors.dispatch.dispatcher import DispatchState
 from schemas.tables import Table
 from schemas.topics import TOPIC_OF
+from streams.kafka.continuity import ReadMark
 from streams.runtime.checkpoint import VersionedCheckpoint
 
 _SCHEMAS = {schema.name: schema for schema in TOPIC_OF}
@@ -47,6 +48,8 @@ class DispatchCheckpoint(VersionedCheckpoint):
     """On each input topic, how far messages have been passed on to settlement, or rejected."""
     telemetry_offsets: dict[int, int] = Field(default_factory=dict)
     """By partition, where the readings that are still needed begin."""
+    marks: dict[str, ReadMark] = Field(default_factory=dict)
+    """How far each partition was read, by "name/number". It shows if a topic has since been made anew or cut."""
     folder_digest: str = ""
     """A hash of the units, offers and parameters in the dispatcher's folder. They are passed on when it changes."""
     interval: RunningInterval | None = None

@@ -8,26 +8,27 @@ from hashlib import sha256
 from statistics import median_low
 
 from aiokafka import ConsumerRecord
-from pydantic import ValidationError
 
 from processors.dispatch import results
 from processors.dispatch.dispatcher import BindingInterval, Dispatcher
 from processors.dispatch.run import Binding
 from processors.optimization.network import ZONE_ORDER
 from processors.optimization.program import SolveError
-from schemas import dispatch_topics, limits
-from schemas.dispatch import MarketMessage, Unit
+from schemas import dispatch_topics
+from schemas.dispatch import Load, MarketMessage, Unit
 from schemas.dispatch_topics import RUNS, Constraint, RunReport, TimePoint
 from schemas.errors import InputError
 from schemas.lines import Reason
 from schemas.market_time import ALWAYS, DAY, HOUR, INTERVAL, SECOND, iso
-from schemas.messages import Bid, ParameterValue, Samples, describe
+from schemas.messages import Bid, ParameterValue, Samples
 from schemas.tables import BASE_POINTS, Table
 from streams.dispatch.checkpoint import DispatchCheckpoint, RunningInterval, SavedTable, restored_state, saved_state
 from streams.dispatch.clock import TelemetryClock
 from streams.dispatch.metrics import DispatchMetrics
+from streams.kafka import stamps
 from streams.kafka.broker import REJECTS
-from streams.kafka.rejection import reject
+from streams.kafka.envelopes import read_message
+from streams.kafka.rejection import UnusableError, reject
 from streams.kafka.writer import OutgoingMessage, encode
 
 INPUTS: dict[str, type[MarketMessage]] = dispatch_topics.INPUTS | {"parameters": ParameterValue}
@@ -103,13 +104,14 @@ class DispatchController:
             self._folder_is_new = False
 
     def _take_input(self, topic: str, record: ConsumerRecord) -> list[OutgoingMessage]:
-        if len(record.value or b"") > limits.MAX_MESSAGE_BYTES:
-            return [_rejected(record, "too_large", f"the limit is {limits.MAX_MESSAGE_BYTES} bytes")]
         try:
-            self._market.add(message := INPUTS[topic].model_validate_json(record.value or b""))
-        except ValidationError as error:
-            is_json = error.errors()[0]["type"] != "json_invalid"
-            return [_rejected(record, "invalid" if is_json else "not_json", describe(error))]
+            message = read_message(INPUTS[topic], record)
+            if isinstance(message, Load):
+                # A misdated point would stretch the forecast, and runs would be made on a line drawn to it.
+                stamps.check_date(record, message.time, stamps.FORECAST_LEAD)
+            self._market.add(message)
+        except UnusableError as fault:
+            return [_rejected(record, fault.reason, fault.detail)]
         except InputError as error:
             return [_rejected(record, "invalid", str(error))]
         if isinstance(message, Unit):
@@ -124,10 +126,12 @@ class DispatchController:
         for record in records:
             self._telemetry_offsets[record.partition] = record.offset + 1
             try:
-                samples = Samples.model_validate_json(record.value or b"")
-            except ValidationError:
+                samples = read_message(Samples, record)
+                end = samples.start + round(samples.step_seconds * SECOND) * len(samples.mw)
+                stamps.check_date(record, end, stamps.MEASUREMENT_LEAD)
+            except UnusableError:
+                self._metrics.unusable_telemetry.inc()
                 continue
-            end = samples.start + round(samples.step_seconds * SECOND) * len(samples.mw)
             ends[record.partition].append(end)
             if samples.resource in units and samples.start < latest:
                 self._market.add(samples)
@@ -137,6 +141,20 @@ class DispatchController:
         if self._interval is None and (due := self.next_run()):
             self._evict(due - INTERVAL)
         return {partition: median_low(times) for partition, times in ends.items()}
+
+    def rewind(self, topic: str, partition: int, offset: int) -> None:
+        """The partition's offsets from this one on now hold other messages."""
+        self._metrics.topic_resets.labels(topic).inc()
+        if topic != "telemetry":
+            self._offsets[topic] = min(self._offsets.get(topic, 0), offset)
+            return
+        self._telemetry_offsets[partition] = min(self._telemetry_offsets.get(partition, 0), offset)
+        self._readings[partition] = deque(reading for reading in self._readings[partition] if reading[0] < offset)
+
+    @property
+    def runs_ahead(self) -> bool:
+        """Whether market time is ahead of the wall clock, as only a replay can make it."""
+        return stamps.needs_header(max(self._clock.now, self._interval.end if self._interval else ALWAYS))
 
     def next_run(self) -> int | None:
         """The first run is at the five-minute mark where both load and telemetry have begun."""

@@ -4,8 +4,10 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from schemas import dispatch_topics
 from schemas.dispatch import Mode
 from schemas.market_time import SECOND
+from streams.runtime.topic_watch import topic_resets_counter
 
 _OUTCOMES = ("solved", "advisory", "failed")
 
@@ -19,6 +21,9 @@ class DispatchMetrics:
         shared: dict[str, Any] = {"namespace": "basepoint", "subsystem": "dispatch", "registry": self.registry}
         self.messages = Counter("messages", "Messages read from dispatch's own topics", ["topic"], **shared)
         self.rejects = Counter("rejects", "Messages sent to the rejects topic", **shared)
+        about = "Telemetry messages that dispatch could not use; a worker sends them to the rejects topic"
+        self.unusable_telemetry = Counter("unusable_telemetry", about, **shared)
+        self.topic_resets = topic_resets_counter(self.registry, ["telemetry", "parameters", *dispatch_topics.INPUTS])
         self.shortage = Gauge(
             "shortage_mw", "Load that the binding point does not serve; negative is surplus", **shared
         )

@@ -12,12 +12,25 @@ from streams.dispatch.checkpoint import DispatchCheckpoint
 from streams.dispatch.controller import INPUTS, DispatchController
 from streams.dispatch.metrics import DispatchMetrics
 from streams.dispatch.reader import DispatchReader
-from streams.kafka.broker import Broker
+from streams.kafka.broker import REJECTS, Broker
+from streams.kafka.contract import TopicUse
 from streams.runtime.app import AgentApp, Pipeline
 from streams.runtime.singleton import singleton_store
+from streams.runtime.tasks import together
+from streams.runtime.topic_watch import TopicWatch, retention_years
 from streams.runtime.web import serving, web_settings
 
 log = logging.getLogger(__name__)
+
+
+def _topic_uses(partitions: int) -> dict[str, TopicUse]:
+    return {
+        **dict.fromkeys(INPUTS, TopicUse(1, reads=True, is_record=True)),
+        "telemetry": TopicUse(partitions, reads=True, is_record=True),
+        **dict.fromkeys(("resources", "bids", "base-points"), TopicUse(partitions, writes=True)),
+        **dict.fromkeys(("prices", "ancillary-prices", RUNS, REJECTS), TopicUse(1, writes=True)),
+        STATE: TopicUse(1, reads=True, writes=True, is_state=True),
+    }
 
 
 async def run_dispatcher(
@@ -28,15 +41,31 @@ async def run_dispatcher(
     partitions = await broker.create_topics(partitions, market_wide=[*dispatch_topics.INPUTS, RUNS, STATE])
     metrics, ready = DispatchMetrics(), asyncio.Event()
 
+    topics = TopicWatch(broker, _topic_uses(partitions), metrics.registry, retention_years)
+    await topics.check()
+
+    async def commit() -> None:
+        output, checkpoint = controller.flush()
+        checkpoint.marks = reader.marks
+        await store.commit(output, checkpoint, ahead=controller.runs_ahead)
+
+    async def read() -> None:
+        while True:
+            for rewound in await reader.rewind():
+                controller.rewind(*rewound)
+            # Telemetry is read first, so any input sent before it is read before the run that it triggers.
+            samples = await reader.telemetry(await reader.behind(controller.next_run()))
+            await pipeline.process((await reader.inputs(), samples))
+
     async def dispatch(batch: tuple[dict[str, list[ConsumerRecord]], list[ConsumerRecord]]) -> None:
         inputs, samples = batch
         await asyncio.to_thread(controller.take_inputs, inputs)
         reader.reached |= await asyncio.to_thread(controller.take_telemetry, samples)
         while controller.due and not await reader.behind(controller.next_run()):
             await asyncio.to_thread(controller.advance)
-            await store.commit(*controller.flush())
+            await commit()
         if controller.has_output:
-            await store.commit(*controller.flush())
+            await commit()
 
     pipeline = Pipeline(app, dispatch)
     async with (
@@ -44,15 +73,11 @@ async def run_dispatcher(
         singleton_store(broker, "dispatcher", STATE, partitions) as store,
         broker.consumer(fetch_max_wait_ms=50) as input_consumer,
         broker.consumer(fetch_max_wait_ms=50) as telemetry_consumer,
+        broker.consumer(isolation_level="read_uncommitted") as checker,
     ):
         saved = await store.restore(DispatchCheckpoint)
         controller = DispatchController(dispatcher, saved, metrics)
-        reader = DispatchReader(
-            broker, (input_consumer, telemetry_consumer), INPUTS, partitions, saved.telemetry_offsets
-        )
+        reader = DispatchReader(broker, (input_consumer, telemetry_consumer, checker), INPUTS, partitions, saved)
         ready.set()
         log.info("Dispatching %d buses", len(dispatcher.market.network.buses))
-        while True:
-            # Telemetry is read first, so any input sent before it is read before the run that it triggers.
-            samples = await reader.telemetry(await reader.behind(controller.next_run()))
-            await pipeline.process((await reader.inputs(), samples))
+        await together(read(), topics.keep_checking())

@@ -11,11 +11,19 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaError,
+    NoError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    TransactionalIdAuthorizationFailed,
+    for_code,
+)
 
 from schemas.topics import INPUT_TOPICS
 from streams.kafka import batches
-from streams.kafka.errors import BrokerError, TopicsError
+from streams.kafka.errors import REBUILD_ADVICE, BrokerError, DeniedError, TopicsError
 from streams.kafka.metadata import describe_topics
 from streams.kafka.security import client_options
 
@@ -34,6 +42,9 @@ _KEYED = (*(topic.name for topic in INPUT_TOPICS if topic.keyed), SETTLEMENTS, S
 _SINGLE = (*(topic.name for topic in INPUT_TOPICS if not topic.keyed), REJECTS)
 # Nothing expires: resettlement reads input of any age. The broker's own timestamps order corrections.
 _TOPIC_SETTINGS = {"retention.ms": "-1", "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
+# Kafka relies on other copies, not on the disk, to outlast a power cut. A topic's only copy is flushed instead.
+_SETTINGS_BY_COPIES = {1: {"flush.messages": "1"}, 3: {"min.insync.replicas": "2"}}
+DENIALS = (TopicAuthorizationFailedError, GroupAuthorizationFailedError, TransactionalIdAuthorizationFailed)
 
 
 _closing: set[asyncio.Task[None]] = set()
@@ -106,15 +117,35 @@ class Broker:
         try:
             try:
                 await asyncio.wait_for(client.start(), CONNECT_SECONDS)
+            except DENIALS:
+                raise
             except (KafkaError, OSError) as error:
                 cause = "no answer" if isinstance(error, TimeoutError) else type(error).__name__
                 advice = "Is it running, and are the TLS and SASL settings right?"
                 raise BrokerError(f"cannot connect to Kafka at {self.address} ({cause}). {advice}") from None
             yield client
+        except DENIALS as error:
+            raise DeniedError(await self.denial(error)) from None
         finally:
             _closing.add(closing := asyncio.create_task(_close(client)))
             closing.add_done_callback(_closing.discard)
             await asyncio.wait([closing], timeout=_CLOSE_SECONDS)
+
+    async def denial(self, error: KafkaError) -> str:
+        """Names the right that an error of authorization stands for. aiokafka names only what was asked for."""
+        subject = str(
+            next(iter(error.args[0])) if error.args and isinstance(error.args[0], set) else "".join(error.args)
+        )
+        if isinstance(error, GroupAuthorizationFailedError):
+            return f"Kafka denies this client the Read right on the group {self.group}"
+        if isinstance(error, TransactionalIdAuthorizationFailed):
+            return f"Kafka denies this client the Write right on the transactional id {subject or self.prefix + '*'}"
+        rights = ["Read", "Write"]
+        with suppress(KafkaError, BrokerError, KeyError):
+            async with self.admin() as admin:
+                denied = (await describe_topics(admin, [subject] if subject else []))[subject].denied
+            rights = [right for right in rights if right in denied] or rights
+        return f"Kafka denies this client the {' or '.join(rights)} right on the topic {subject or self.prefix + '*'}"
 
     def consumer(self, **options: Any) -> Any:
         """A consumer, for `async with`. It sees committed messages only, and commits no offsets by itself."""
@@ -147,7 +178,8 @@ class Broker:
         partitions = found[_KEYED[0]]
         for name, count in found.items():
             if count != (needed := partitions if name in _KEYED else 1):
-                raise TopicsError(f"the topic {self.topic(name)} has {count} partitions; it must have {needed}")
+                problem = f"the topic {self.topic(name)} has {count} partitions; it must have {needed}"
+                raise TopicsError(f"{problem}. {REBUILD_ADVICE}" if name in _KEYED else problem)
         return partitions
 
     async def _partition_counts(self, admin: Any, names: Iterable[str]) -> dict[str, int]:
@@ -156,9 +188,12 @@ class Broker:
 
     async def _create(self, admin: Any, partitions: Mapping[str, int]) -> None:
         copies = min(3, len((await admin.describe_cluster())["brokers"]))
-        topics = [
-            NewTopic(self.topic(name), n, copies, topic_configs=_TOPIC_SETTINGS) for name, n in partitions.items()
-        ]
+        settings = _TOPIC_SETTINGS | _SETTINGS_BY_COPIES.get(copies, {})
+        topics = [NewTopic(self.topic(name), n, copies, topic_configs=settings) for name, n in partitions.items()]
         for topic, code, *reason in (await admin.create_topics(topics)).topic_errors:
+            if for_code(code) is TopicAuthorizationFailedError:
+                raise TopicsError(
+                    f"the topic {topic} does not exist, and Kafka denies this client the Create right on it"
+                )
             if for_code(code) not in (NoError, TopicAlreadyExistsError):
                 raise TopicsError(f"Kafka refused to create the topic {topic}: {for_code(code).__name__} {reason}")

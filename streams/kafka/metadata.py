@@ -81,7 +81,9 @@ class _DescribeTopics(Request[_MetadataRequest10]):  # type: ignore[misc]
 
 async def describe_topics(client: Any, topics: Iterable[str]) -> dict[str, TopicDescription]:
     """Those of the topics that exist, by full name. `client` is an admin client or a consumer. It creates none."""
-    connection, wanted = client._client, set(topics)
+    if not (wanted := set(topics)):
+        return {}
+    connection = client._client
     try:
         found = (await connection.send(connection.get_random_node(), _DescribeTopics(wanted))).to_object()["topics"]
     except NotImplementedError:

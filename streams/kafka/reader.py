@@ -1,7 +1,7 @@
 """Reads a topic as it stands, and tells its identity.
 
-Every consumer from `Broker.consumer` reads a record whatever its headers. Where a batch's bytes are damaged it gives
-records with no value, for which `batches.damage` has the cause; on `settlements` and state topics it raises TopicsError.
+Every consumer from `Broker.consumer` reads a record whatever its headers. For a batch whose bytes are damaged, it gives
+records with no value, and `batches.damage` has the cause. On `settlements` and state topics it raises TopicsError.
 """
 
 import asyncio

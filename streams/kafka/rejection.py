@@ -12,6 +12,14 @@ from schemas.market_time import SECOND, eastern
 _MOST_KEY_BYTES = 1024
 
 
+class UnusableError(Exception):
+    """Why a record goes to the rejects topic."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason, self.detail = reason, detail
+
+
 def reject(record: ConsumerRecord, reason: Reason, detail: str) -> Reject:
     key, value = record.key, record.value or b""
     return Reject(

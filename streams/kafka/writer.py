@@ -1,6 +1,7 @@
 """Writes to Kafka: tables as input messages, and any records in whole batches."""
 
 import asyncio
+import zlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
@@ -10,19 +11,23 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import orjson
 from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.record.util import calc_crc32c
 
 from schemas import tables
 from schemas.limits import MAX_SAMPLES_IN_MESSAGE
 from schemas.market_time import INTERVAL
 from schemas.tables import Batch, Table
 from schemas.topics import TOPIC_OF, samples_fields
-from streams.kafka.broker import DEFAULT_PARTITIONS, Broker, BrokerError
+from streams.kafka.broker import BATCH_BYTES, DEFAULT_PARTITIONS, SETTLEMENTS, Broker, BrokerError
+from streams.kafka.stamps import AHEAD_HEADER
 
 Record: TypeAlias = tuple[bytes | None, bytes, list[tuple[str, bytes]]]
 """Key, value and headers."""
 RoutedRecords: TypeAlias = Mapping[tuple[str, int], list[Record]]
 """Records by their destination: a topic's name without the prefix, and a partition."""
 SEND_SECONDS = 60
+_GZIP_LEVEL = 3
 
 
 class OutgoingMessage(NamedTuple):
@@ -69,15 +74,41 @@ def _frames(table: Table) -> Iterator[dict[str, Any]]:
         yield samples_fields(resource, start, step_ms, mw[bounds[frame] : bounds[frame + 1]])
 
 
+class _GzipBatch(BatchBuilder):  # type: ignore[misc]
+    """A batch under gzip, the one codec that every consumer has. aiokafka's own takes the slowest level."""
+
+    # Places in the header of a batch, in Kafka's message format 2.
+    _LENGTH, _CRC, _CODEC, _RECORDS = slice(8, 12), slice(17, 21), 22, 61
+    _buffer: bytearray | None
+
+    def _build(self) -> bytearray:
+        if self._buffer is None:
+            plain = super()._build()
+            built = bytearray(plain[: self._RECORDS]) + zlib.compress(plain[self._RECORDS :], _GZIP_LEVEL, wbits=31)
+            built[self._CODEC] |= 1
+            built[self._LENGTH] = (len(built) - self._LENGTH.stop).to_bytes(4)
+            built[self._CRC] = calc_crc32c(bytes(built[self._CRC.stop :])).to_bytes(4)
+            self._buffer = built
+        return self._buffer
+
+
+def _new_batch(producer: Any, topic: str) -> Any:
+    """Only lines are compressed. State is already, and input would cost its readers more than it saves."""
+    if not topic.endswith(SETTLEMENTS):
+        return producer.create_batch()
+    transactional = producer._txn_manager is not None and producer._txn_manager.transactional_id is not None
+    return _GzipBatch(BATCH_BYTES, 0, is_transactional=transactional)
+
+
 async def send_records(producer: Any, topic: str, partition: int, records: Iterable[Record]) -> int:
     """Returns the first record's offset once the broker has all. Whole batches are far faster than `send`."""
     deliveries = []
-    batch = producer.create_batch()
+    batch = _new_batch(producer, topic)
     try:
         for key, value, headers in records:
             while batch.append(timestamp=None, key=key, value=value, headers=headers) is None:
                 deliveries.append(await producer.send_batch(batch, topic, partition=partition))
-                batch = producer.create_batch()
+                batch = _new_batch(producer, topic)
         batch.close()
         deliveries.append(await producer.send_batch(batch, topic, partition=partition))
     except BaseException:
@@ -87,11 +118,15 @@ async def send_records(producer: Any, topic: str, partition: int, records: Itera
     return int((await asyncio.gather(*deliveries))[0].offset)
 
 
-def route(messages: Iterable[OutgoingMessage], partitions: int) -> RoutedRecords:
-    """Assigns each message to its resource's partition, or to partition 0 if it has no key."""
+def route(messages: Iterable[OutgoingMessage], partitions: int, *, ahead: bool = False) -> RoutedRecords:
+    """Assigns each message to its resource's partition, or to partition 0 if it has no key.
+
+    `ahead` marks them as dated ahead of the wall clock on purpose.
+    """
+    headers = [(AHEAD_HEADER, b"")] if ahead else []
     routed: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
     for topic, key, value in messages:
-        routed[topic, owner(key, partitions) if key else 0].append((key, value, []))
+        routed[topic, owner(key, partitions) if key else 0].append((key, value, headers))
     return routed
 
 
@@ -111,19 +146,19 @@ class Publisher:
     def __init__(self, broker: Broker, producer: Any, partitions: int) -> None:
         self._broker, self._producer, self.partitions = broker, producer, partitions
 
-    async def send(self, messages: Iterable[OutgoingMessage]) -> None:
+    async def send(self, messages: Iterable[OutgoingMessage], *, ahead: bool = False) -> None:
         """Returns once the broker has them all. Messages with one topic and key keep their order."""
-        routed = route(messages, self.partitions)
+        routed = route(messages, self.partitions, ahead=ahead)
         try:
             await asyncio.wait_for(send_routed(self._broker, self._producer, routed), SEND_SECONDS)
         except TimeoutError:
             raise BrokerError(f"Kafka at {self._broker.address} took no messages for {SEND_SECONDS} s") from None
 
-    async def send_tables(self, batch: Batch, *, frames: bool = True) -> int:
+    async def send_tables(self, batch: Batch, *, frames: bool = True, ahead: bool = False) -> int:
         """Sends the tables' rows as messages, and returns how many messages that took."""
         stages = encode_stages(batch, frames=frames)
         for messages in stages:
-            await self.send(messages)
+            await self.send(messages, ahead=ahead)
         return sum(map(len, stages))
 
 

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from processors.settlement.engine.span import Hours
-from schemas.market_time import INTERVAL, SECOND, hour_of
+from schemas.market_time import DAY, INTERVAL, SECOND, hour_of
+from streams.kafka.stamps import needs_header
 from streams.kafka.writer import Publisher, encode_stages
 from streams.replay.live_order import moments
 from streams.replay.load_profile import LoadProfile, first_live_hour
+
+_LONGEST_GAP = 7 * DAY
+"""Input that lies ahead of the wall clock, and this long after the rest of its case, is taken to be misdated."""
 
 
 class Sent(NamedTuple):
@@ -45,7 +49,7 @@ class ReplayProducer:
     async def play(self, out: Publisher) -> AsyncIterator[Sent]:
         """Input due before the start is sent at once. With `shift_to_now`, that is the elapsed part of this hour."""
         every_ms = SECOND if self.speed and not self.profile.frames else INTERVAL
-        began = None
+        began, reached = None, self._origin + self.profile.shift_ms
         for due, batch in moments(self.input(), every_ms, self.profile.delivered):
             stages = encode_stages(batch, frames=self.profile.frames)
             due_at = time.time()
@@ -55,6 +59,8 @@ class ReplayProducer:
                 origin = began * SECOND if self.shift_to_now else self._origin + self.skip_ms
                 due_at = began + max(due - origin, 0) / SECOND / self.speed
                 await asyncio.sleep(due_at - time.time())
+            if not needs_header(due) or due <= reached + _LONGEST_GAP:
+                reached = max(reached, due)
             for messages in stages:
-                await out.send(messages)
+                await out.send(messages, ahead=due <= reached and needs_header(due))
             yield Sent(due, due_at, sum(map(len, stages)))

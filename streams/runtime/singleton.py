@@ -12,6 +12,7 @@ Such a service supplies a checkpoint model and a stage that computes:
 A Kafka error stops the process. When it is started again, it goes on from its last commit.
 """
 
+import logging
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import TypeVar
@@ -26,6 +27,8 @@ from streams.runtime.transaction import FencedProducer, fenced_producer
 _Checkpoint = TypeVar("_Checkpoint", bound=VersionedCheckpoint)
 _TRANSACTION_SECONDS = 60
 _COMMITS_BETWEEN_TRIMS = 100
+
+log = logging.getLogger(__name__)
 
 
 class SingletonStore:
@@ -42,19 +45,25 @@ class SingletonStore:
         """The last committed checkpoint, or the model's defaults if there is none."""
         newest, read = b"", []
         async for record in self._producer.read_state():
+            if not (record.key or b"").isdigit() or record.value is None:
+                log.warning("%s, offset %d is not state, and is passed over", record.topic, record.offset)
+                continue
             read.append(record.value)
             if record.key == b"0":
                 newest, read = b"".join(read), []
         return model.parse(newest) if newest else model()
 
-    async def commit(self, output: Iterable[OutgoingMessage], checkpoint: VersionedCheckpoint) -> None:
+    async def commit(
+        self, output: Iterable[OutgoingMessage], checkpoint: VersionedCheckpoint, *, ahead: bool = False
+    ) -> None:
+        """`ahead` marks the output as dated ahead of the wall clock on purpose."""
         broker = self._producer.broker
         state: list[Record] = [(b"%d" % n, piece, []) for n, piece in pieces(checkpoint.model_dump_json().encode())]
         try:
-            first_offset = await self._producer.commit(state, route(output, self._partitions))
+            first_offset = await self._producer.commit(state, route(output, self._partitions, ahead=ahead))
             self._commits += 1
             if self._commits % _COMMITS_BETWEEN_TRIMS == 0:
-                await self._producer.delete_state_before(first_offset)
+                await self._producer.trim_state(first_offset)
         except ProducerFenced:
             raise BrokerError(f"another {self._name} has taken over the prefix {broker.prefix!r}") from None
         except TimeoutError:

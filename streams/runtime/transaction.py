@@ -9,6 +9,7 @@ The order is the same for every service, and docs/guarantee.md says why it is sa
 """
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -16,10 +17,14 @@ from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
-from streams.kafka.broker import Broker
+from streams.kafka.broker import Broker, BrokerError
+from streams.kafka.errors import DeniedError
 from streams.kafka.reader import read_topic
 from streams.kafka.writer import Record, RoutedRecords, send_records, send_routed
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,17 @@ class FencedProducer:
     async def delete_state_before(self, offset: int) -> None:
         partition = TopicPartition(self.broker.topic(self.state_topic), self.partition)
         async with asyncio.timeout(self.timeout_seconds), self.broker.admin() as admin:
-            await admin.delete_records({partition: RecordsToDelete(offset)})
+            try:
+                await admin.delete_records({partition: RecordsToDelete(offset)})
+            except TopicAuthorizationFailedError:
+                raise DeniedError(f"Kafka denies this client the Delete right on the topic {partition.topic}") from None
+
+    async def trim_state(self, offset: int) -> None:
+        """Deletes state before `offset` if it can. State that stays costs only disk, and time in a restore."""
+        try:
+            await self.delete_state_before(offset)
+        except (KafkaError, BrokerError, TimeoutError) as error:
+            log.warning("Old state of partition %d was not deleted: %s", self.partition, str(error) or repr(error))
 
     async def _send_state(self, records: list[Record]) -> int:
         return await send_records(self.producer, self.broker.topic(self.state_topic), self.partition, records)

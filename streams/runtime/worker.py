@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 from mode import Service
 from prometheus_client import Counter
 
-from streams.kafka.broker import Broker, BrokerError
+from streams.kafka.broker import DENIALS, Broker, BrokerError
 from streams.runtime.app import AgentApp
 
 OpenPartition: TypeAlias = Callable[[int], AbstractAsyncContextManager[Callable[[], Awaitable[None]]]]
@@ -41,8 +41,11 @@ class Worker(Service):
         self._restored: set[int] = set()
         self._partition_tasks: dict[int, asyncio.Task[None]] = {}
         self._exits = AsyncExitStack()
-        self.failure: asyncio.Future[None] = asyncio.Future()
-        """Receives the first error that must stop the process."""
+        self._failure: asyncio.Future[None] = asyncio.Future()
+
+    async def wait_for_failure(self) -> None:
+        """Raises the first error that must stop the process."""
+        await self._failure
 
     @property
     def ready(self) -> bool:
@@ -69,6 +72,9 @@ class Worker(Service):
         while not self.should_stop:
             try:
                 await self._member.getmany(timeout_ms=500)
+            except DENIALS as error:
+                log.warning("%s", await self._broker.denial(error))
+                await self.sleep(SESSION_SECONDS)
             except KafkaError as error:
                 log.warning("The consumer group reports %r", error)
                 await self.sleep(1)
@@ -95,9 +101,9 @@ class Worker(Service):
                     await asyncio.sleep(_REOPEN_SECONDS)
         except (Exception, asyncio.CancelledError) as error:
             # A partition must never stop silently: the group would go on leaving it with this worker.
-            if not self.failure.done():
+            if not self._failure.done():
                 failure = error if isinstance(error, Exception) else RuntimeError(f"partition {number} was cancelled")
-                self.failure.set_exception(failure)
+                self._failure.set_exception(failure)
         finally:
             del self._partition_tasks[number]
 

@@ -22,11 +22,8 @@ class SettlementApp(AgentApp):
             batch.shard.decoder.decode(topic, records, batch.decoded)
 
     async def _settle(self, batch: RecordBatch) -> None:
-        engine, watermark = batch.shard.engine, batch.shard.advance_watermark(batch.decoded)
-        batch.late = engine.add(batch.decoded.tables)
-        if watermark is not None:
-            batch.lines = engine.settle(watermark)
-            engine.forget(watermark)
+        batch.late = batch.shard.engine.add(batch.decoded.tables)
+        batch.lines = batch.shard.settle(batch)
 
     async def _publish(self, batch: RecordBatch) -> None:
         await batch.shard.commit(batch)

@@ -6,6 +6,8 @@ tables whose records are oldest are written again whole, and the records before 
 A table's record has the key [hour, table, whether it is whole, pieces that follow]. Reference data has no hour.
 """
 
+import logging
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,14 +20,20 @@ from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.lines import waiting_lines
 from schemas.lines import Waiting
 from schemas.market_time import ALWAYS
+from streams.kafka.errors import REBUILD_ADVICE, TopicsError
 from streams.kafka.writer import Record
 from streams.runtime.checkpoint import RECORD_BYTES, VersionedCheckpoint, pieces
 
 CHECKPOINT_KEY = b"checkpoint"
+_NEEDS_HEADER = "needs-from"
+"""On a checkpoint: an offset that a restore needs. If the log starts later, state has expired or been deleted."""
 SLACK_BYTES = 16 << 20
 SLACK_RECORDS = 10_000
 _REWRITE_BYTES = 1 << 20
 _WAITING_EXAMPLES = 20
+_TABLE_KEY = re.compile(rb'\[(null|-?\d+),"[^"]+",(true|false),\d+\]')
+
+log = logging.getLogger(__name__)
 
 _TableKey: TypeAlias = tuple[int | None, str]
 
@@ -38,6 +46,8 @@ class Checkpoint(VersionedCheckpoint):
     """The next offset to read on each input topic."""
     newest_sent: dict[str, int] = Field(default_factory=dict)
     """The newest broker timestamp that was read on each input topic."""
+    topic_ids: dict[str, str] = Field(default_factory=dict)
+    """The id of each topic that was read or written, by which one that is made anew can be told."""
     clock: MarketClock = MarketClock()
     floor: int = ALWAYS
     """The retention start: the engine has evicted the hours before it."""
@@ -80,15 +90,22 @@ class StateLog:
         self._restarted_tables: list[_TableKey] = []
         self._saved: dict[_TableKey, list[bytes]] = {}
         self._pieces: list[bytes] = []
-        self._last: bytes | None = None
+        self._last: ConsumerRecord | None = None
+        self._first_offset: int | None = None
         self._end = self._newest = self._trimmed = LogPosition(0, 0)
 
     def read(self, record: ConsumerRecord) -> None:
         """Takes the log's records in order; `restore` follows the last."""
+        if self._first_offset is None:
+            self._first_offset = record.offset
+        if record.value is None or not (record.key == CHECKPOINT_KEY or _TABLE_KEY.fullmatch(record.key or b"")):
+            place = record.topic, record.partition, record.offset
+            log.warning("%s partition %d, offset %d is not state, and is passed over", *place)
+            return
         here = LogPosition(record.offset, self._end.bytes_before)
         self._end = LogPosition(record.offset + 1, here.bytes_before + len(record.value))
         if record.key == CHECKPOINT_KEY:
-            self._last, self._newest = record.value, here
+            self._last, self._newest = record, here
             return
         hour, table, whole, pieces_left = orjson.loads(record.key)
         if not self._pieces and (whole or (hour, table) not in self._saved):
@@ -101,7 +118,12 @@ class StateLog:
     def restore(self) -> Checkpoint | None:
         if self._last is None:
             return None
-        engine, checkpoint = self.engine, Checkpoint.parse(self._last)
+        engine, checkpoint = self.engine, Checkpoint.parse(self._last.value)
+        if (needed := dict(self._last.headers).get(_NEEDS_HEADER)) and int(needed) < (self._first_offset or 0):
+            raise TopicsError(
+                f"{self._last.topic} partition {self._last.partition} starts at offset {self._first_offset}, but its "
+                f"state begins at {int(needed)}: part of it has expired or been deleted. {REBUILD_ADVICE}"
+            )
         engine.clock, engine.retention_start = replace(checkpoint.clock), checkpoint.floor
         for start in {hour for hour, _ in self._saved if hour is not None and hour >= engine.retention_start}:
             engine.window(start)
@@ -135,7 +157,9 @@ class StateLog:
             for name, (whole, packed) in changes.items()
             for pieces_left, piece in pieces(packed)
         ]
-        return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), [])]
+        kept = [self._starts[name].offset for name in self._starts.keys() - set(self._restarted_tables)]
+        headers = [(_NEEDS_HEADER, b"%d" % min(kept))] if kept else []
+        return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), headers)]
 
     def appended(self, first_offset: int, records: list[Record]) -> None:
         self._newest = LogPosition(first_offset, self._end.bytes_before)

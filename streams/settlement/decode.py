@@ -1,29 +1,32 @@
 """Turns Kafka records into tables. An unusable record is rejected, and one on the wrong partition is forwarded."""
 
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
 from aiokafka import ConsumerRecord
 from pydantic import TypeAdapter, ValidationError
 
-from schemas import limits, messages
+from schemas import limits, messages, tables
 from schemas.fields import Name
-from schemas.lines import Reason, Reject
-from schemas.market_time import ALWAYS, DAY, INTERVAL, SECOND, iso
+from schemas.lines import Reject
+from schemas.market_time import ALWAYS, INTERVAL, SECOND
 from schemas.tables import Array, Table, concatenate
-from schemas.topics import Topic
-from streams.kafka.rejection import reject
+from schemas.topics import TOPIC_OF, Topic
+from streams.kafka import stamps
+from streams.kafka.envelopes import read_message
+from streams.kafka.rejection import UnusableError, reject
 from streams.kafka.writer import Record, owner
 from streams.settlement import columnar
 
 SENT_HEADER = "basepoint-sent"
 """On a message that was forwarded to its own partition: when the broker first received it."""
-MOST_DAYS_AHEAD = 366
+_PLANNED = [TOPIC_OF[schema] for schema in (tables.DAY_AHEAD, tables.BIDS, tables.EVENTS)]
+_REAL_TIME_BID_RANK = 1 << 52
+"""Added to the time that orders corrections, so that a bid for real time wins over any that names no market."""
+_TIMESTAMP = attrgetter("timestamp")
 _RETRY_IN_CHUNKS_OF = 64
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
@@ -47,11 +50,6 @@ class Decoded:
     """For each topic, the instant from which each of its usable messages is needed."""
 
 
-class _UnusableError(Exception):
-    def __init__(self, reason: Reason, detail: str) -> None:
-        self.reason, self.detail = reason, detail
-
-
 class Decoder:
     """Decodes the records of one partition number, from all the input topics."""
 
@@ -62,16 +60,15 @@ class Decoder:
 
     def decode(self, topic: Topic, records: Sequence[ConsumerRecord], into: Decoded) -> None:
         sent = self._sent(topic, records)
-        latest = int(time.time() * SECOND) + MOST_DAYS_AHEAD * DAY
         if topic not in columnar.TOPICS:
-            into.tables += self._one_by_one(topic, records, sent, latest, into)
-        elif (whole := self._by_column(topic, records, sent, latest, into)) is not None:
+            into.tables += self._one_by_one(topic, records, sent, into)
+        elif (whole := self._by_column(topic, records, sent, into)) is not None:
             into.tables.append(whole)
         else:
             parts = []
             for at in range(0, len(records), _RETRY_IN_CHUNKS_OF):
                 rows = slice(at, at + _RETRY_IN_CHUNKS_OF)
-                chunk = topic, records[rows], sent[rows], latest, into
+                chunk = topic, records[rows], sent[rows], into
                 parts += self._one_by_one(*chunk) if (plain := self._by_column(*chunk)) is None else [plain]
             into.tables += [concatenate(parts)] if parts else []
 
@@ -80,8 +77,8 @@ class Decoder:
 
         A forwarded message keeps its first stamp, so it cannot undo a correction that overtook it.
         """
-        stamps = np.array([record.timestamp for record in records], np.int64)
-        sent = np.maximum.accumulate(np.maximum(stamps, self.newest_sent.get(topic.name, 0)))
+        given = np.array([record.timestamp for record in records], np.int64)
+        sent = np.maximum.accumulate(np.maximum(given, self.newest_sent.get(topic.name, 0)))
         self.newest_sent[topic.name] = int(sent[-1])
         if any(map(attrgetter("headers"), records)):
             for row, record in enumerate(records):
@@ -90,15 +87,15 @@ class Decoder:
                     sent[row] = min(int(first), sent[row])
         return sent
 
-    def _by_column(
-        self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, latest: int, into: Decoded
-    ) -> Table | None:
+    def _by_column(self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, into: Decoded) -> Table | None:
         """The fast path. It gives None if some record must be judged by the model."""
         values = [record.value for record in records]
         if None in values or max(map(len, values)) > limits.MAX_MESSAGE_BYTES:
             return None
         read = columnar.read(topic, values, sent)
-        if read is None or read.stamps.max() > latest or not self._all_own(read.resources):
+        if read is None or not self._all_own(read.resources):
+            return None
+        if topic.time_field != "valid_from" and not _is_timely(topic, records, int(read.table["time"].max())):
             return None
         into.times.setdefault(topic.name, []).extend(_needed_from(topic, read.stamps).tolist())
         return read.table
@@ -110,53 +107,61 @@ class Decoder:
             self._own_names.add(name)
         return True
 
-    def _one_by_one(
-        self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, latest: int, into: Decoded
-    ) -> list[Table]:
+    def _one_by_one(self, topic: Topic, records: Sequence[ConsumerRecord], sent: Array, into: Decoded) -> list[Table]:
         usable, rows = [], []
         times = into.times.setdefault(topic.name, [])
         for row, record in enumerate(records):
             try:
-                message, needed_from = _read(topic, record.value or b"", latest)
-            except _UnusableError as fault:
+                message, needed_from = read_input(topic, record)
+            except UnusableError as fault:
                 # Every partition reads the market topics, and one reject is enough.
                 if topic.keyed or self._partition == 0:
                     into.rejects.append(reject(record, fault.reason, fault.detail))
                 continue
             times.append(needed_from)
-            if topic.keyed and (home := owner(key := message.resource.encode(), self._partitions)) != self._partition:
-                into.forwards.append(Forward(topic.name, home, (key, record.value, [(SENT_HEADER, b"%d" % sent[row])])))
+            market = message.market if topic.model is messages.Bid else None
+            if market == "day_ahead":
                 continue
+            if topic.keyed and (home := owner(key := message.resource.encode(), self._partitions)) != self._partition:
+                headers = [(SENT_HEADER, b"%d" % sent[row])]
+                if stamps.is_ahead_on_purpose(record):
+                    headers.append((stamps.AHEAD_HEADER, b""))
+                into.forwards.append(Forward(topic.name, home, (key, record.value, headers)))
+                continue
+            if market == "real_time":
+                sent[row] += _REAL_TIME_BID_RANK
             usable.append(message)
             rows.append(row)
         return topic.to_tables(usable, sent[rows]) if usable else []
 
 
-def _read(topic: Topic, value: bytes, latest: int) -> tuple[Any, int]:
-    if len(value) > limits.MAX_MESSAGE_BYTES:
-        raise _UnusableError("too_large", f"{len(value)} bytes; the limit is {limits.MAX_MESSAGE_BYTES}")
-    try:
-        fields = orjson.loads(value)
-    except orjson.JSONDecodeError as error:
-        raise _UnusableError("not_json", str(error)) from None
-    if not isinstance(fields, dict):
-        raise _UnusableError("invalid", "a message is a JSON object")
-    if None in fields.values():
-        fields = {name: cell for name, cell in fields.items() if cell is not None}
-    try:
-        message = topic.model.model_validate(fields)
-    except ValidationError as error:
-        raise _UnusableError("invalid", messages.describe(error)) from None
+def read_input(topic: Topic, record: ConsumerRecord) -> tuple[Any, int]:
+    """The record's message, and the instant from which it is needed. Raises UnusableError."""
+    message: Any = read_message(topic.model, record)
     if topic.time_field == "valid_from":
         return message, ALWAYS
-    stamp = getattr(message, "start" if topic.time_field == "end" else topic.time_field)
-    if stamp > latest:
-        raise _UnusableError("far_future", f"it is dated {iso(stamp)}, more than {MOST_DAYS_AHEAD} days ahead")
+    claimed = getattr(message, topic.time_field)
+    stamp = message.start if topic.time_field == "end" else claimed
+    if topic.model is messages.Samples:
+        claimed += round(message.step_seconds * SECOND) * (len(message.mw) - 1)
+    stamps.check_date(record, claimed, _lead(topic, getattr(message, "market", None)))
     return message, _needed_from(topic, stamp)
 
 
-def _needed_from(topic: Topic, stamps: Any) -> Any:
-    return stamps - INTERVAL if topic.model is messages.BasePoint else stamps
+def _lead(topic: Topic, market: str | None = None) -> int:
+    return stamps.SCHEDULE_LEAD if topic in _PLANNED or market == "day_ahead" else stamps.MEASUREMENT_LEAD
+
+
+def _is_timely(topic: Topic, records: Sequence[ConsumerRecord], newest: int) -> bool:
+    """Whether even the earliest of the records could claim the newest time that any of them does."""
+    room = stamps.received(min(records, key=_TIMESTAMP)) - newest
+    return room + _lead(topic) >= 0 or (
+        room + stamps.SCHEDULE_LEAD >= 0 and all(map(stamps.is_ahead_on_purpose, records))
+    )
+
+
+def _needed_from(topic: Topic, times: Any) -> Any:
+    return times - INTERVAL if topic.model is messages.BasePoint else times
 
 
 def _is_name(text: str) -> bool:

@@ -9,13 +9,17 @@ from aiokafka import ConsumerRecord
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.lines import Lines
 from schemas.errors import InputError
-from schemas.market_time import FOREVER, SECOND
+from schemas.market_time import SECOND
 from schemas.tables import Batch
 from schemas.topics import TOPICS, Topic
+from streams.kafka.stamps import AHEAD_HEADER
 from streams.kafka.writer import OutgoingMessage, encode
 from streams.settlement.app import SettlementApp
-from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.decode import Decoder
 from streams.settlement.record_batch import RecordBatch
+
+_HEADERS = ((AHEAD_HEADER, b""),)
+"""A simulation may be of any day."""
 
 
 class Embedded:
@@ -28,8 +32,10 @@ class Embedded:
         self.engine = SettlementEngine()
         self.decoder = Decoder(0, 1)
 
-    def advance_watermark(self, decoded: Decoded) -> int:
-        return FOREVER
+    def settle(self, batch: RecordBatch) -> list[Lines]:
+        lines = self.engine.settle()
+        self.engine.forget()
+        return lines
 
     async def commit(self, batch: RecordBatch) -> None:
         """Packs the engine's new rows as a worker does, which keeps a long run's memory small."""
@@ -41,7 +47,7 @@ class Embedded:
         now = int(time.time() * SECOND)
         records: defaultdict[Topic, list[ConsumerRecord]] = defaultdict(list)
         for offset, (topic, key, value) in enumerate(messages):
-            records[TOPICS[topic]].append(ConsumerRecord(topic, 0, offset, now, 1, key, value, None, 0, 0, ()))
+            records[TOPICS[topic]].append(ConsumerRecord(topic, 0, offset, now, 1, key, value, None, 0, 0, _HEADERS))
         batch = RecordBatch(self, records)
         await self._app.pipeline.process(batch)
         return batch

@@ -18,6 +18,7 @@ from processors.settlement.lines import Lines, start_and_charge
 from schemas.lines import CHARGES, Charge, Reason
 from schemas.market_time import SECOND
 from schemas.topics import TOPIC_OF, TOPICS
+from streams.runtime.topic_watch import topic_resets_counter
 from streams.settlement.checkpoint import Checkpoint
 from streams.settlement.record_batch import RecordBatch
 
@@ -94,6 +95,7 @@ class SettlementMetrics:
         self._forwards = counter("forwarded_messages", "Messages passed on to the partition that owns their resource")
         self._late = counter("late_rows", "Rows for hours beyond the horizon, which need a resettlement", table=tables)
         self.reopenings = counter("partition_reopenings", "Times that a partition was restored after a Kafka error")
+        self.topic_resets = topic_resets_counter(registry, TOPICS)
         self._latency = Histogram(
             "basepoint_input_to_line_seconds",
             "From the broker's stamp on a batch's newest input to the commit of its lines",

@@ -4,8 +4,9 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing, asynccontextmanager
+from typing import Any
 
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.line_json import line_json
@@ -14,18 +15,22 @@ from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.topics import TOPICS
 from streams.kafka.broker import REJECTS, SETTLEMENTS, STATE, Broker, TopicsError
+from streams.kafka.errors import REBUILD_ADVICE
+from streams.kafka.reader import read_topic
 from streams.kafka.writer import Record
 from streams.runtime.transaction import FencedProducer, fenced_producer
 from streams.settlement.checkpoint import Checkpoint, StateLog, checkpoint_of
-from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.decode import Decoder
 from streams.settlement.partition_reader import PartitionReader
 from streams.settlement.record_batch import RecordBatch
+from streams.settlement.transaction_limit import TransactionLimit
 
 TRANSACTION_SECONDS = 30
 _IDLE_COMMIT_SECONDS = 1
 _BACKLOG_MESSAGES = 20_000
 _GATHER_SECONDS = 1.5
 _FETCH_BYTES = 2 << 20
+_USUAL_MESSAGE_BYTES = 200
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +42,12 @@ def line_records(lines: Lines, run: str | None = None) -> list[Record]:
 
 @asynccontextmanager
 async def open_partition(
-    broker: Broker, number: int, partitions: int, horizon_hours: int
+    broker: Broker,
+    number: int,
+    partitions: int,
+    horizon_hours: int,
+    limit: TransactionLimit,
+    count_change: Callable[[str], None],
 ) -> AsyncIterator["Partition"]:
     """Fences the partition's earlier owner, and restores the state that it last committed."""
     reading = {"max_partition_fetch_bytes": _FETCH_BYTES, "fetch_max_wait_ms": 100, "auto_offset_reset": "none"}
@@ -45,38 +55,87 @@ async def open_partition(
     async with (
         fenced_producer(broker, f"book-{number}", STATE, number, TRANSACTION_SECONDS) as producer,
         broker.consumer(**reading) as consumer,
+        broker.consumer(isolation_level="read_uncommitted") as checker,
     ):
-        engine = SettlementEngine(horizon_hours)
-        state = StateLog(engine)
+        state = StateLog(SettlementEngine(horizon_hours))
         async for record in producer.read_state():
             state.read(record)
-        checkpoint = state.restore() or Checkpoint(partitions=partitions)
+        if (checkpoint := state.restore()) is None:
+            await _refuse_if_lines_exist(broker, number)
+            checkpoint = Checkpoint(partitions=partitions)
         if checkpoint.partitions != partitions:
-            raise TopicsError(f"the topics have {partitions} partitions, but were settled with {checkpoint.partitions}")
-        reader = PartitionReader(consumer, broker, number)
-        await asyncio.wait_for(reader.start(checkpoint.offsets), TRANSACTION_SECONDS)
-        yield Partition(producer, reader, state, checkpoint)
+            problem = f"the topics have {partitions} partitions, but were settled with {checkpoint.partitions}"
+            raise TopicsError(f"{problem}. {REBUILD_ADVICE}")
+        reader = PartitionReader(consumer, checker, broker, number, count_change)
+        await asyncio.wait_for(reader.start(checkpoint), TRANSACTION_SECONDS)
+        yield Partition(producer, reader, state, checkpoint, limit)
+
+
+async def _refuse_if_lines_exist(broker: Broker, number: int) -> None:
+    """Settling from nothing would issue the revisions that are already on the topic a second time."""
+    batches: Any = read_topic(broker, SETTLEMENTS, [number])
+    async with aclosing(batches):
+        async for records in batches:
+            if any(b'"revision":' in (record.value or b"") for record in records):
+                problem = f"{broker.topic(SETTLEMENTS)} partition {number} has lines, but {broker.topic(STATE)} has"
+                raise TopicsError(f"{problem} no state for them. {REBUILD_ADVICE}")
 
 
 class Partition:
     """Partition N of every resource topic, settled together by one engine."""
 
-    def __init__(self, producer: FencedProducer, reader: PartitionReader, state: StateLog, last: Checkpoint) -> None:
-        self._producer, self._state = producer, state
+    def __init__(
+        self,
+        producer: FencedProducer,
+        reader: PartitionReader,
+        state: StateLog,
+        last: Checkpoint,
+        limit: TransactionLimit,
+    ) -> None:
+        self._producer, self._state, self._limit = producer, state, limit
         self.number, self.reader, self.engine, self.checkpoint = producer.partition, reader, state.engine, last
         self.decoder = Decoder(self.number, last.partitions, last.newest_sent)
         self._late_rows, self._newest_telemetry = last.late_rows, last.newest_telemetry
         self._settled_at, self._gathering = 0.0, False
+        self._all_settled = True
+        """False if the transaction limit has left lines that are due for the next batch."""
         self._unsaved_since: float | None = None
+        self._unsaved_bytes, self._message_bytes = 0, _USUAL_MESSAGE_BYTES
 
-    def advance_watermark(self, decoded: Decoded) -> int | None:
+    async def read(self) -> RecordBatch:
+        """The next batch. It has no input while lines are left from the last one."""
+        if not self._all_settled:
+            return RecordBatch(self, {})
+        records = await self.reader.poll(
+            self._limit.bytes // self._message_bytes + 1 if self._limit.is_reduced else None
+        )
+        if records:
+            # One message of each topic stands for the rest, because measuring them all would slow the worker.
+            size = sum(len(batch) * len(batch[-1].value or b"") for batch in records.values())
+            self._unsaved_bytes += size
+            self._message_bytes = max(size // sum(map(len, records.values())), _USUAL_MESSAGE_BYTES)
+        return RecordBatch(self, records)
+
+    def settle(self, batch: RecordBatch) -> list[Lines]:
         """Deep in a backlog, several batches are settled together: settling an hour costs the same either way."""
-        watermark, now = self.reader.advance(decoded), time.monotonic()
-        self._gathering = sum(self.reader.lag.values()) > _BACKLOG_MESSAGES and now - self._settled_at < _GATHER_SECONDS
+        watermark, now = self.reader.advance(batch.decoded), time.monotonic()
+        self._gathering = (
+            self._all_settled
+            and sum(self.reader.readable.values()) > _BACKLOG_MESSAGES
+            and now - self._settled_at < _GATHER_SECONDS
+            and self._unsaved_bytes < self._limit.bytes
+        )
         if self._gathering:
-            return None
+            return []
         self._settled_at = now
-        return watermark
+        lines, self._all_settled = self._limit.settle(self.engine, watermark)
+        if self._all_settled:
+            self.engine.forget(watermark)
+        return lines
+
+    @property
+    def _caught_up(self) -> bool:
+        return self._all_settled and self.reader.watermark == FOREVER
 
     async def commit(self, batch: RecordBatch) -> None:
         """A batch with no output may be committed with a later one, offsets and all, to save a transaction."""
@@ -98,8 +157,13 @@ class Partition:
             for name, offset in checkpoint.offsets.items()
             if TOPICS[name].keyed or self.number == 0
         }
-        self._state.appended(await self._producer.commit(state, output, group_offsets), state)
-        self.checkpoint, self._unsaved_since = checkpoint, None
+        size = max(self._unsaved_bytes, sum(len(record[1]) for records in output.values() for record in records))
+        began = time.monotonic()
+        try:
+            self._state.appended(await self._producer.commit(state, output, group_offsets), state)
+        finally:
+            self._limit.observe(size, (time.monotonic() - began) / TRANSACTION_SECONDS)
+        self.checkpoint, self._unsaved_since, self._unsaved_bytes = checkpoint, None, 0
 
     def _must_save(self, batch: RecordBatch) -> bool:
         """Whether to commit a batch that has no output: yes if input has paused, or has been unsaved for a second.
@@ -107,7 +171,9 @@ class Partition:
         Market data may stay unsaved for two seconds, because lines are likely to follow it at once.
         """
         last = self.checkpoint
-        if self._gathering or (self.reader.offsets, self.reader.watermark == FOREVER) == (last.offsets, last.caught_up):
+        if self._unsaved_bytes >= self._limit.bytes or (last.offsets and last.topic_ids != self.reader.topic_ids):
+            return True
+        if self._gathering or (self.reader.offsets, self._caught_up) == (last.offsets, last.caught_up):
             return False
         self._unsaved_since = self._unsaved_since or time.monotonic()
         delay = _IDLE_COMMIT_SECONDS * (1 if all(topic.keyed for topic in batch.records) else 2)
@@ -129,11 +195,12 @@ class Partition:
             partitions=self.checkpoint.partitions,
             offsets=self.reader.offsets,
             newest_sent=self.decoder.newest_sent,
-            caught_up=self.reader.watermark == FOREVER,
+            topic_ids=self.reader.topic_ids,
+            caught_up=self._caught_up,
             newest_telemetry=self._newest_telemetry,
             late_rows=self._late_rows,
         )
 
     async def trim(self) -> None:
         if (offset := self._state.deletable_before()) is not None:
-            await self._producer.delete_state_before(offset)
+            await self._producer.trim_state(offset)

@@ -20,8 +20,8 @@ class Shard(Protocol):
     engine: SettlementEngine
     decoder: Decoder
 
-    def advance_watermark(self, decoded: Decoded) -> int | None:
-        """Returns the instant from which input may still be unread, or None to read more before settling."""
+    def settle(self, batch: "RecordBatch") -> list[Lines]:
+        """Issues the lines that are due, once the engine has the batch. Some may be left for a later batch."""
 
     async def commit(self, batch: "RecordBatch") -> None: ...
 

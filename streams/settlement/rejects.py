@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import logging
 from base64 import b64decode
 from collections.abc import AsyncIterator
 from typing import Any
@@ -10,19 +11,23 @@ import orjson
 from aiokafka import ConsumerRecord
 from pydantic import ValidationError
 
-from schemas import dispatch_topics, limits
+from schemas import dispatch_topics
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import Reject
 from schemas.messages import describe
 from schemas.topics import TOPICS
-from streams.kafka.broker import REJECTS, Broker, TopicsError
+from streams.kafka.broker import REJECTS, Broker
+from streams.kafka.envelopes import read_message, without_registry_id
 from streams.kafka.reader import read_topic
+from streams.kafka.rejection import UnusableError
 from streams.kafka.writer import OutgoingMessage, publisher
-from streams.settlement.decode import Decoded, Decoder
+from streams.settlement.decode import read_input
 
 _VERSION = 1
 _MOST_PROBLEMS = 50
+
+log = logging.getLogger(__name__)
 
 
 async def read_rejects(broker: Broker, after: int = 0) -> AsyncIterator[tuple[int, Reject]]:
@@ -33,13 +38,19 @@ async def read_rejects(broker: Broker, after: int = 0) -> AsyncIterator[tuple[in
             try:
                 reject = Reject.model_validate_json(record.value or b"")
             except ValidationError as error:
-                raise TopicsError(f"{record.topic}, offset {record.offset}: not a reject: {describe(error)}") from None
+                log.warning(
+                    "%s, offset %d is not a reject, and is passed over: %s",
+                    record.topic,
+                    record.offset,
+                    describe(error),
+                )
+                continue
             yield record.offset + 1, reject.model_copy(update={"topic": reject.topic.removeprefix(broker.prefix)})
 
 
 def mendable(number: int, reject: Reject) -> bytes:
     """One row of the file. A JSON object stands as it was sent, with any NaN; anything else stands as text."""
-    text = b64decode(reject.value_base64).decode(errors="backslashreplace")
+    text = without_registry_id(b64decode(reject.value_base64)).decode(errors="backslashreplace")
     try:
         is_object = isinstance(json.loads(text), dict)
     except (ValueError, RecursionError):
@@ -83,26 +94,22 @@ def _mended(text: str) -> OutgoingMessage:
     if row.get("schema_version", _VERSION) != _VERSION:
         raise ValueError(f"its schema_version is {row['schema_version']!r:.20}, and this release reads {_VERSION}")
     value = row["message"].encode() if isinstance(row["message"], str) else orjson.dumps(row["message"])
-    if topic in TOPICS:
-        return OutgoingMessage(topic, _settlement_key(topic, value), value)
-    if topic not in dispatch_topics.INPUTS:
+    if topic not in TOPICS and topic not in dispatch_topics.INPUTS:
         raise ValueError(unknown("topic", topic, [*TOPICS, *dispatch_topics.INPUTS]))
-    if len(value) > limits.MAX_MESSAGE_BYTES:
-        raise ValueError(f"{len(value)} bytes; the limit is {limits.MAX_MESSAGE_BYTES}")
-    try:
-        dispatch_topics.INPUTS[topic].model_validate_json(value)
-    except ValidationError as error:
-        raise ValueError(describe(error)) from None
-    return OutgoingMessage(topic, None, value)
+    return _checked(topic, value)
 
 
-def _settlement_key(topic: str, value: bytes) -> bytes | None:
-    """Checks the message with the worker's own decoder, and returns its key."""
+def _checked(topic: str, value: bytes) -> OutgoingMessage:
+    """Reads the message as the worker or the dispatcher would."""
     record: Any = ConsumerRecord(topic, 0, 0, 0, 0, None, value, None, 0, len(value), ())
-    Decoder(0, 1).decode(TOPICS[topic], [record], decoded := Decoded())
-    if decoded.rejects:
-        raise ValueError(decoded.rejects[0].detail)
-    return decoded.tables[0].texts("resource")[0].encode() if TOPICS[topic].keyed else None
+    try:
+        if topic not in TOPICS:
+            read_message(dispatch_topics.INPUTS[topic], record)
+            return OutgoingMessage(topic, None, value)
+        message, _ = read_input(TOPICS[topic], record)
+    except UnusableError as fault:
+        raise ValueError(fault.detail) from None
+    return OutgoingMessage(topic, message.resource.encode() if TOPICS[topic].keyed else None, value)
 
 
 async def resend(broker: Broker, messages: list[OutgoingMessage]) -> None:

@@ -4,17 +4,26 @@ import asyncio
 import subprocess
 import sys
 import urllib.request
+from contextlib import nullcontext
 
 from schemas.lines import Line, Reject
 from streams.kafka.broker import REJECTS, SETTLEMENTS
 from streams.kafka.reader import read_topic
 from streams.kafka.writer import publisher
 from streams.settlement.progress import wait_for_workers
+from tests.support.market import Market, at
 from tests.support.system import BASEPOINT, free_port
 
 PARTITIONS = 2
 RELEASE = [sys.executable, "-P", "-m", "basepoint"]
 """With `release_environment()`, this command runs the first release."""
+
+
+def command_with(**constants):
+    """Basepoint's command with other constants, each given as module__NAME with `__` for the dots."""
+    names = {name: name.replace("__", ".") for name in constants}
+    steps = [f"import {path.rpartition('.')[0]}; {path} = {constants[name]!r}" for name, path in names.items()]
+    return [sys.executable, "-c", "; ".join([*steps, "from basepoint.cli.app import main; main()"])]
 
 
 def flags(broker):
@@ -24,7 +33,7 @@ def flags(broker):
 class WorkerProcess:
     SUBCOMMAND = "worker"
 
-    def __init__(self, broker, *options, command=BASEPOINT, env=None):
+    def __init__(self, broker, *options, command=BASEPOINT, env=None, log=None):
         self.port = free_port()
         arguments = [
             self.SUBCOMMAND,
@@ -33,7 +42,8 @@ class WorkerProcess:
             f"--metrics-port={self.port}",
             *options,
         ]
-        self.process = subprocess.Popen([*command, *arguments], env=env)
+        with log.open("a") if log else nullcontext() as stderr:
+            self.process = subprocess.Popen([*command, *arguments], env=env, stderr=stderr)
 
     def get(self, path):
         """The page, or None if it is not served with success."""
@@ -47,6 +57,11 @@ class WorkerProcess:
         """The name and labels of each of Basepoint's own metrics, except the one that holds its version."""
         rows = (row for row in self.get("/metrics").splitlines() if row.startswith("basepoint_"))
         return {row.rpartition(" ")[0] for row in rows if not row.startswith("basepoint_build_info")}
+
+    def metric(self, series):
+        """The value of one series, or None if it is not there."""
+        rows = (row.rpartition(" ") for row in (self.get("/metrics") or "").splitlines())
+        return next((float(value) for name, _, value in rows if name == f"basepoint_{series}"), None)
 
     def stop(self):
         self.process.terminate()
@@ -66,10 +81,10 @@ class DispatcherProcess(WorkerProcess):
     SUBCOMMAND = "dispatcher"
 
 
-def send(broker, messages):
+def send(broker, messages, ahead=False):
     async def work():
         async with publisher(broker, PARTITIONS) as out:
-            await out.send(messages)
+            await out.send(messages, ahead=ahead)
 
     asyncio.run(work())
 
@@ -94,3 +109,43 @@ def revisions(broker):
 
 def rejects(broker):
     return [Reject.model_validate_json(record.value) for record in records(broker, REJECTS, 1)]
+
+
+class Feed:
+    """Sends markets to Kafka, and compares what the workers issue with the batch settlement of all that was sent."""
+
+    def __init__(self, broker):
+        self.broker, self._sent = broker, Market()
+
+    def messages(self, market):
+        self._sent.sent += market.sent
+        return market.messages()
+
+    def send(self, market):
+        send(self.broker, self.messages(market))
+
+    def assert_equal_to_settle(self):
+        settled(self.broker)
+        issued, seen = revisions(self.broker), {}
+        for line in issued:
+            assert line.revision == (seen[line.id].revision if line.id in seen else 0) + 1
+            seen[line.id] = line
+        whole = Market()
+        whole.sent = list(self._sent.sent)
+        expected = {line.id: (line.amount_cents, line.status) for line in whole.settle().values() if line.amount_cents}
+        assert expected
+        assert {name: (line.amount_cents, line.status) for name, line in seen.items() if line.amount_cents} == expected
+
+
+def plant_hours(hours, names=("G",), start=0, mw=108):
+    """Whole hours of generators that follow their base points, beginning `start` seconds after the usual start."""
+    market = Market()
+    for name in names:
+        market.resource(name)
+    for hour in range(start, start + hours * 3600, 3600):
+        market.hour_of_prices(hour)
+        for interval in range(hour, hour + 3600, 300):
+            for number, name in enumerate(names):
+                output = mw + (number * 37 + interval // 300 * 11) % 101 / 100
+                market.base_point(110, name, end=interval + 300).telemetry(output, name=name, start=interval)
+    return market.send("clock", through=at(start + hours * 3600))

@@ -1,11 +1,12 @@
 import json
+from dataclasses import replace
 
 from aiokafka import ConsumerRecord
 
 from streams.dispatch.checkpoint import DispatchCheckpoint
 from streams.dispatch.controller import DispatchController
 from streams.dispatch.metrics import DispatchMetrics
-from tests.support.dispatch import at, dispatcher, load, unit
+from tests.support.dispatch import at, dispatcher, instant, load, unit
 
 
 def record(topic, offset, value):
@@ -57,3 +58,18 @@ def test_a_message_that_is_not_json_is_rejected_once_even_across_a_restart():
         output, saved = controller.flush()
         reasons += [json.loads(message.value)["reason"] for message in output]
     assert reasons == ["not_json"]
+
+
+def test_misdated_load_and_telemetry_do_not_move_dispatch():
+    metrics = DispatchMetrics()
+    controller = DispatchController(
+        dispatcher(unit("one", 20), load(100), load(100, minutes=600)), DispatchCheckpoint(), metrics
+    )
+    until(controller, 0)
+    forecast = load(100, minutes=200 * 24 * 60)[0].model_dump_json().encode()
+    sample = json.dumps({"resource": "one", "start": at(240), "mw": 100}).encode()
+    controller.take_inputs({"dispatch-load": [replace(record("dispatch-load", 0, forecast), timestamp=instant(1))]})
+    assert controller.take_telemetry([replace(record("telemetry", 1, sample), timestamp=instant(1))]) == {}
+    output = until(controller, 5)
+    assert (base_points(output), dict(output)["rejects"]["reason"]) == ([(at(10), 100)], "far_future")
+    assert metrics.registry.get_sample_value("basepoint_dispatch_unusable_telemetry_total") == 1

@@ -1,6 +1,8 @@
 """The dispatcher as a real process on real Kafka, with the test playing the units."""
 
+import asyncio
 import json
+import time
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,9 +11,11 @@ from itertools import pairwise
 import pytest
 
 from schemas.dispatch_topics import RunReport
+from schemas.market_time import DAY, hour_of
 from streams.kafka.writer import OutgoingMessage
 from tests.support.cases import standing_rows
 from tests.support.dispatch import at, command
+from tests.support.kafka import make_topic
 from tests.support.release import release_environment
 from tests.support.system import eventually, run
 from tests.support.worker import (
@@ -160,3 +164,19 @@ def test_a_simulation_on_kafka_settles_as_it_does_without_a_broker(broker, tmp_p
         assert run("simulate", *hours, *flags(broker), f"--partitions={PARTITIONS}").returncode == 0
         assert run("export", *flags(broker), "--wait=60", "--out", tmp_path / "kafka.csv").returncode == 0
     assert standing_rows(tmp_path / "kafka.csv") == standing_rows(tmp_path / "local.csv") != {}
+
+
+def test_a_dispatcher_that_runs_ahead_goes_on_over_topics_made_anew(broker, network, monkeypatch):
+    monkeypatch.setattr("tests.support.dispatch.START", hour_of(int(time.time() * 1000)) + DAY)
+    with dispatching(broker, network) as process:
+        send(broker, [*market(), *telemetry(-5, 40), *telemetry(0, 60)], ahead=True)
+        reports(broker, 2)
+        asyncio.run(make_topic(broker, "telemetry", PARTITIONS))
+        asyncio.run(make_topic(broker, "dispatch-load", 1))
+        send(broker, [message("dispatch-load", node="nowhere", time=at(0), mw=5), *telemetry(5, 80)], ahead=True)
+        assert [run.start for run in reports(broker, 3)] == [at(0), at(5), at(10)]
+        eventually(lambda: process.metric('topic_resets_total{topic="dispatch-load"}') == 1 and rejects(broker))
+    with WorkerProcess(broker):
+        settled(broker)
+    assert {reject.detail[:29] for reject in rejects(broker)} == {"unknown zone or bus 'nowhere'"}
+    assert {line.start.isoformat() for line in revisions(broker)} >= {at(5)}

@@ -16,7 +16,7 @@ HOURS = by_hour(random_market(5).take())
 
 
 class Outbox(list):
-    async def send(self, messages):
+    async def send(self, messages, ahead):
         self.extend(messages)
 
 

@@ -1,19 +1,24 @@
 import random
 from base64 import b64decode
 from pathlib import Path
-from types import SimpleNamespace
 
 import orjson
 import pytest
+from aiokafka import ConsumerRecord
 
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from schemas.errors import BasepointError
 from schemas.tables import by_hour
+from streams.kafka.broker import TopicsError
 from streams.replay.live_order import moments
 from streams.settlement import checkpoint
 from streams.settlement.checkpoint import Checkpoint, StateLog, checkpoint_of
 from tests.support.market import Market, keyed
 from tests.support.random_market import random_market
+
+
+def stored_record(offset, key, value, headers=()):
+    return ConsumerRecord("state", 0, offset, 0, 1, key, value, None, 0, 0, headers)
 
 
 def restored(log):
@@ -34,7 +39,7 @@ def play(seed, restart_share):
         issued += sorted(keyed(engine.settle()).items())
         engine.forget()
         records, first = state.records(checkpoint_of(engine, partitions=1)), log[-1].offset + 2 if log else 0
-        log += [SimpleNamespace(offset=first + n, key=key, value=value) for n, (key, value, _) in enumerate(records)]
+        log += [stored_record(first + n, *record) for n, record in enumerate(records)]
         state.appended(first, records)
         if (offset := state.deletable_before()) is not None:
             log = [record for record in log if record.offset >= offset]
@@ -59,7 +64,7 @@ def test_a_state_log_of_version_1_opens_and_takes_a_correction():
     # A generator at 110 MW for the hour from 10:00, with a base point of 110 and a price of 40.
     stored = orjson.loads(Path(__file__).with_name("state_version_1.json").read_bytes())
     engine, _ = restored(
-        SimpleNamespace(offset=n, key=key.encode(), value=b64decode(v)) for n, (key, v) in enumerate(stored)
+        stored_record(offset=n, key=key.encode(), value=b64decode(v)) for n, (key, v) in enumerate(stored)
     )
     engine.add(Market().telemetry(108, start=300).take())
     ((key, line),) = keyed(engine.settle()).items()
@@ -69,3 +74,13 @@ def test_a_state_log_of_version_1_opens_and_takes_a_correction():
 def test_a_checkpoint_from_a_later_release_is_refused():
     with pytest.raises(BasepointError, match="from a later release"):
         Checkpoint.parse(b'{"version": 2}')
+
+
+def test_a_log_whose_oldest_records_have_expired_is_refused():
+    state, log = StateLog(SettlementEngine()), []
+    for market in (Market().resource(), Market().telemetry(1)):
+        state.engine.add(market.take())
+        state.appended(len(log), records := state.records(checkpoint_of(state.engine, partitions=1)))
+        log += [stored_record(offset, *record) for offset, record in enumerate(records, len(log))]
+    with pytest.raises(TopicsError, match=r"starts at offset 2, but its state begins at 0.*basepoint rebuild"):
+        restored(log[2:])

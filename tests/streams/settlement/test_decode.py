@@ -63,7 +63,7 @@ def test_a_row_of_a_file_is_a_message_too():
         ({"resource": 7}, "resource"),
         ({"start": "2024-11-03T01:30:00"}, "comes twice"),
         ({"start": "2024-03-10T02:30:00"}, "does not exist"),
-        ({"start": 1_713_016_800}, "ISO 8601"),
+        ({"start": 45_395.4}, "ISO 8601"),
         ({"schema_version": 2}, "schema_version"),
         ({"mv": 3}, "mv: there is no such field"),
     ],
