@@ -8,7 +8,7 @@ from processors.doubts.finder import DoubtFinder
 from schemas.doubts import DOUBT_FAMILIES, Doubt
 from schemas.errors import BasepointError
 from schemas.fields import unknown
-from schemas.tables import Batch
+from schemas.tables import PARAMETERS, Batch, TableSchema
 
 
 class DoubtError(BasepointError):
@@ -35,7 +35,12 @@ def checked_hours(run_input: RunInput, doubts: list[Doubt]) -> Iterator[tuple[in
     for start, batch in run_input.hours():
         finder.add(batch)
         yield start, batch
-    doubts += [*run_input.doubts, *finder.doubts(run_input.files)]
+    doubts += [*run_input.doubts, *finder.doubts(files_of(run_input))]
+
+
+def files_of(run_input: RunInput) -> dict[TableSchema, Sequence[str]]:
+    """The files of each table that the run has rows of."""
+    return {PARAMETERS: ["parameters.toml"]} | {schema: names for schema, names in run_input.files.items() if names}
 
 
 def doubts_of(run_input: RunInput) -> list[Doubt]:

@@ -74,6 +74,8 @@ def stored_on_change(window: DayWindow) -> Iterator[Finding]:
     rows, repeats, gaps, covered_ms = (window.of(TELEMETRY, name) for name in ("rows", "repeats", "gaps", "covered_ms"))
     never_repeats = np.nansum(repeats, axis=1, keepdims=True) <= 0.002 * np.nansum(rows, axis=1, keepdims=True)
     held_mw = np.fmax(window.of(TELEMETRY, "held_mw"), _held_across_hours(window))
+    stops_early = window.of(TELEMETRY, "until") <= window.hours + HOUR - LONG_GAP
+    held_mw = np.where(stops_early, np.fmax(held_mw, np.roll(held_mw, -1, axis=1)), held_mw)
     scheduled_mw = window.mean_mw[BASE_POINTS]
     scheduled_mw = np.where(np.isnan(scheduled_mw), window.mean_mw[DAY_AHEAD], scheduled_mw)
     # Where the schedule that stands in for the gap is the value that was held, no amount is at stake.

@@ -35,7 +35,7 @@ class DayWindow:
     ) -> None:
         self.names, self._summaries, self._registered = names, summaries, registered
         self.hours = np.arange(start - DAY, end + DAY, HOUR)
-        self.day = slice(DAY // HOUR, -DAY // HOUR)
+        self.day = slice(DAY // HOUR, len(self.hours) - DAY // HOUR)
         self.in_day = (self.hours >= start) & (self.hours < end)
         self._matrices: dict[tuple[TableSchema, str], Array] = {}
         self.mean_mw = {schema: self._mean(schema) for schema in LABELS}

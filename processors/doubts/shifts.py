@@ -71,25 +71,32 @@ def _by_values(moved: Array, fixed: Array, day: slice, comparison: _Comparison) 
     error = np.abs(moved - fixed)[:, day]
     least = comparison.tolerance * largest(fixed[:, day]) + 0.01
     rows = np.flatnonzero((error > least).sum(axis=1) >= comparison.fewest_hours)
-    moved, fixed, error, least = moved[rows], fixed[rows], error[rows], least[rows]
-    found, best = {}, np.full(len(rows), np.inf)
-    for shift in _SHIFTS if len(rows) else ():
-        later, earlier = (slice(day.start + hours, day.stop + hours) for hours in (shift, -shift))
-        fits = np.ones(len(rows), bool)
-        for left in (np.abs(moved[:, day] - fixed[:, earlier]), np.abs(moved[:, later] - fixed[:, day])):
-            both = ~np.isnan(left + error)
-            mended = (error > least) & (left * _TIMES_BETTER < error)
-            # A trip leaves a large difference wherever the series is put, so the hours vote as well as their sum.
-            unmended = both & ~mended & (left > least)
-            count = np.maximum(both.sum(axis=1), 1)
-            before, after = (np.where(both, each, 0).sum(axis=1) / count for each in (error, left))
-            votes = mended.sum(axis=1)
-            outvoted = (votes >= 10) & (votes >= 3 * unmended.sum(axis=1)) & (after < before)
-            fits &= (votes >= comparison.fewest_hours) & ((after * _TIMES_BETTER < before) | outvoted)
-        for at in np.flatnonzero(fits & (after < best)).tolist():
-            best[at] = after[at]
-            found[int(rows[at])] = shift, f"the mean difference falls from {before[at]:,.2f} to {after[at]:,.2f} MW"
-    return found
+    if not len(rows):
+        return {}
+    # From here on the axes are resource, shift and hour.
+    moved, fixed, error, least = moved[rows], fixed[rows], error[rows, None], least[rows, None]
+    hours, shifts = np.arange(day.start, day.stop), np.array(_SHIFTS)[:, None]
+    fits = np.ones((len(rows), len(_SHIFTS)), bool)
+    for apart in (moved[:, None, day] - fixed[:, hours - shifts], moved[:, hours + shifts] - fixed[:, None, day]):
+        left = np.abs(apart)
+        both = ~np.isnan(left + error)
+        mended = (error > least) & (left * _TIMES_BETTER < error)
+        count, votes = np.maximum(both.sum(axis=2), 1), mended.sum(axis=2)
+        before, after = (np.where(both, each, 0).sum(axis=2) / count for each in (error, left))
+        # A stuck meter leaves a large difference wherever the series is put, so the hours vote as well as their sum.
+        unmended = (both & ~mended & (left > least)).sum(axis=2)
+        outvoted = (votes >= 10) & (votes >= 3 * unmended) & (after < before)
+        fits &= (votes >= comparison.fewest_hours) & ((after * _TIMES_BETTER < before) | outvoted)
+        # A few hours of a daily shape can match by chance, so most of the hours must take part.
+        fits &= count > 0.55 * (~np.isnan(error)).sum(axis=2)
+    best = np.where(fits, after, np.inf).argmin(axis=1)
+    return {
+        int(rows[at]): (
+            _SHIFTS[best[at]],
+            f"the mean difference falls from {before[at, best[at]]:,.2f} to {after[at, best[at]]:,.2f} MW",
+        )
+        for at in np.flatnonzero(fits.any(axis=1))
+    }
 
 
 def _by_span(moved: Array, fixed: Array) -> Iterator[tuple[int, tuple[int, str]]]:

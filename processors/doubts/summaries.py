@@ -95,9 +95,10 @@ def _summary(table: Table, time: Array, spacing: Array, firsts: Array, lasts: Ar
 def merge(kept: Summary, resources: Array, new: Summary, size: int) -> None:
     """Adds `new` to the hour's summary. Rows that state a resource's first row again start its hour afresh."""
     fresh = not kept
-    for name in new:
-        if (lacking := size - len(kept.get(name, ()))) > 0:
-            kept[name] = np.append(kept.get(name, ()), np.full(lacking, np.nan))
+    if (known := len(kept.get("first_at", ()))) < size:
+        for name, grown in zip(new, np.full((len(new), size), np.nan), strict=True):
+            grown[:known] = kept.get(name, np.nan)
+            kept[name] = grown
     if not fresh:
         old = {name: values[resources] for name, values in kept.items()}
         afresh = np.isnan(old["first_at"]) | ((new["first_at"] <= old["first_at"]) & (new["until"] > old["first_at"]))

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from basepoint.billing.ledger.inputs import PostedInput
-from basepoint.doubts import Acceptance
+from basepoint.doubts import Acceptance, files_of
 from basepoint.io.case.edges import OWN_ROWS, without_lone_edges
 from basepoint.io.case.run_input import REFERENCE, RunInput
 from processors.doubts.finder import DoubtFinder
@@ -50,7 +50,7 @@ def standing_doubts(
         doubts, times, values = zip(*sorted(accepted), strict=True)
         store.save([Table.of(ACCEPTED, doubt=doubts, time=times, value=values)], _NO_HOUR)
     kept = {schema: [f"the ledger's {schema.name}"] for finding in found for schema in finding.tables}
-    return [*of_files, *as_doubts(found, kept | {schema: names for schema, names in given.files.items() if names})]
+    return [*of_files, *as_doubts(found, kept | files_of(given))]
 
 
 def _marks_of(finding: Finding) -> set[_Mark]:
