@@ -28,7 +28,7 @@ class Parameter:
     """A value lapses at the end of its month."""
     yearly: bool = False
     """A value lapses at the end of its capability year, on the next 30 April."""
-    example: Any = 0.0
+    example: Any = None
     """The form of a value, for a parameter that has no default to show it."""
     range: tuple[float, float] | None = None
     choices: list[str] | None = None

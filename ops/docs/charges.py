@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from basepoint.reports.explanation import meanings
-from processors.settlement.charges import RULES
+from processors.capacity.month import CAPACITY_RULES
+from processors.settlement.charges import ENGINE_RULES, RULES
 from processors.settlement.formulas.rule import Clause, Rule
 from schemas.lines import CHARGES
 from schemas.parameters import definitions
@@ -21,7 +22,8 @@ test fails when the two differ.
 - An amount is in dollars. Positive is paid to the participant, negative is charged. It is rounded once, to the cent.
 - The first case that fits gives the line. If none fits, or quantity and amount are both zero, there is no line.
 - A unit is regulating when `regulation_mw` is above 0.
-- Sections are those of NYISO's Market Services Tariff. Where it leaves a choice, see the [readings](readings.md).
+- Sections are those of NYISO's Market Services Tariff. Where it leaves a choice, see the readings of
+  [settlement](readings.md), [mitigation](mitigation.md) and [capacity](capacity.md).
 - The names in formulas are [listed below](#names). They are the `determinants` of a line, and
   [`basepoint explain`](statements.md) fills them in.
 """
@@ -50,6 +52,12 @@ def _sections(rule: Rule) -> str:
     return "; ".join(sorted({clause.section for clause in rule.clauses}))
 
 
+def _command(rule: Rule) -> str:
+    if rule.charge in ENGINE_RULES:
+        return "`settle`"
+    return "[`capacity`](capacity.md)" if rule in CAPACITY_RULES else "[`screen`](mitigation.md)"
+
+
 def _charge_section(rule: Rule) -> Iterator[str]:
     """Steps that all the cases share are written once, after the cases."""
     shared = [step for step in rule.clauses[0].working if all(step in clause.working for clause in rule.clauses)]
@@ -75,6 +83,7 @@ def page() -> str:
     overview = [
         [
             f"[`{rule.charge}`](#{rule.charge})",
+            _command(rule),
             rule.period.value,
             rule.unit,
             f"`{rule.billed_to}`",
@@ -83,19 +92,20 @@ def page() -> str:
         ]
         for rule in rules
     ]
-    names = {name: meaning for charge in CHARGES for name, meaning in meanings(charge).items()}
-    ordered = sorted(names, key=lambda name: (name in definitions(), name))
+    # Two market systems may use one name for different things, so a name has a row for each meaning.
+    names = {pair for charge in CHARGES for pair in meanings(charge).items()}
+    ordered = sorted(names, key=lambda pair: (pair[0] in definitions(), pair))
     return "\n".join(
         [
             _OPENING,
-            _table(["Charge", "A line for each", "Unit", "Billed to", "Has parts", "Sections"], overview),
+            _table(["Charge", "Command", "A line for each", "Unit", "Billed to", "Has parts", "Sections"], overview),
             _prose(
                 "The parts of a line are its energy, losses and congestion. The last two are the quantity at those "
                 "components of the LBMP, each rounded to the cent. Energy is the rest, so the three add up."
             ),
             *(part for rule in rules for part in _charge_section(rule)),
             "## Names\n",
-            _table(["Name", "Meaning"], [[f"`{name}`", names[name]] for name in ordered]),
+            _table(["Name", "Meaning"], [[f"`{name}`", meaning] for name, meaning in ordered]),
             _BID_INTEGRAL,
         ]
     )

@@ -19,8 +19,8 @@ def value(name, time, toml=""):
 def test_every_default_is_a_value_that_a_user_could_give_and_cites_a_section():
     for parameter in definitions().values():
         assert re.match(r"\d+\.\d", parameter.section), parameter.name
-        assert parameter.values or parameter.monthly, parameter.name
-        for default in parameter.values.values():
+        assert parameter.values or parameter.monthly or parameter.example, parameter.name
+        for default in (*parameter.values.values(), *filter(None, [parameter.example])):
             parameter.check(default)
 
 
@@ -52,6 +52,8 @@ def test_the_net_benefits_threshold_holds_for_its_eastern_month_alone():
         ("fixed_block_share = nan", "a number from 0 to 1"),
         ("payment_scaling_factor = 1", "a number from 0 to 0.99"),
         ("net_benefits_threshold = 20", "needs a date"),
+        ("nyc_icap_curve = [20, 12, 118]", "needs a date"),
+        ("[g_j_icap_curve]\n2024-05-01 = [20, 12]", r"a list such as \[20.0, 12.0, 115\]"),
         ("[fixed_block_share]\nApril = 0.5", "is not a date"),
         ("regulation_demand_curve = [[0, 25, 1]]", "rows such as"),
     ],

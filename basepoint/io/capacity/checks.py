@@ -60,14 +60,10 @@ def _check_kinds(files: _Files, report: ProblemReport) -> None:
     kinds: defaultdict[str, set[Kind]] = defaultdict(set)
     for row in files["resources"]:
         kinds[row.message.resource].add(row.message.kind)
-    for table, column, right in (
-        ("peaks", "resource", Kind.LOAD),
-        ("certified", "buyer", Kind.LOAD),
-        ("sre_hours", "resource", Kind.IMPORT),
-    ):
+    for table, right in (("peaks", Kind.LOAD), ("sre_hours", Kind.IMPORT)):
         for row in files[table]:
-            if (name := getattr(row.message, column)) and right not in kinds[name]:
-                row.refuse(report, column, f"the {column} {name} is of kind {min(kinds[name])}; it must be {right}")
+            if right not in kinds[name := row.message.resource]:
+                row.refuse(report, "kinds", f"{name} is of kind {min(kinds[name])}, and this file is for kind {right}")
 
 
 def _monthly_rows(files: _Files) -> Iterator[tuple[FileRow[Any], str | None, int]]:

@@ -129,7 +129,9 @@ def auction_picture(month: SettledMonth, locality: Locality) -> bytes:
         highest = float(demand.price_at(Fraction(left)))
         chart.line([(left, highest), (max(flat, left), highest), (zero, 0), (right, 0)], _DEMAND, "Demand curve")
     offers = "This folder's offers" if is_posted else "Offers, after what was already sold"
-    chart.line(list(_supply_points(clearing, top)), _SUPPLY, offers)
+    supply = list(_supply_points(clearing, top))
+    entry = max(at for at, (mw, _) in enumerate(supply) if mw < left or not at)
+    chart.line(supply[entry:], _SUPPLY, offers)
     chart.line([(required, 0), (required, top)], _GUIDE, "Requirement", 1.2, "2 3")
     chart.line([(left, price), (sold, price), (sold, 0)], _RESULT, "Result", 1.2, "6 4")
     chart.dot(sold, price)

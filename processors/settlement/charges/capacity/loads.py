@@ -46,7 +46,7 @@ def _clause(section: str, localities: _Localities, cost_in: Callable[[_Localitie
     # A load whose own price is 0 can still hold capacity that is worth something in another locality.
     quantity = Call("divide", lambda _, a, b: np.divide(a, b, out=np.zeros(len(a)), where=b != 0), -cost, c.spot_price)
     label = " ".join(localities)
-    reason = f"It is in {' and '.join(localities)}" + (" only" if localities[1:] != OUTWARD[localities[0]][1:] else "")
+    reason = f"It is in {', which lies in '.join(localities)}"
     return Clause(section, reason, lambda m: m.labels["localities"](label), quantity, c.spot_price, -cost)
 
 
