@@ -1,5 +1,6 @@
 """The `basepoint` command: gathers the commands, and turns a refusal into a message and exit status 2."""
 
+import errno
 import importlib
 import os
 import pkgutil
@@ -69,14 +70,27 @@ def main() -> None:
     from schemas.errors import BasepointError
 
     try:
-        build()(prog_name="basepoint")
+        try:
+            build()(prog_name="basepoint")
+        finally:
+            # Python would otherwise meet a full disk only as it exits, and could then only print a traceback.
+            if sys.stdout and not sys.stdout.closed:
+                sys.stdout.flush()
     except BasepointError as error:
         for problem in str(error).splitlines():
             print(f"error: {problem}", file=sys.stderr)
         sys.exit(REFUSED)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except Exception:
+        _discard_output()
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            _discard_output()
+            print(f"error: cannot write {error.filename or 'the output'}: {error.strerror}", file=sys.stderr)
+            sys.exit(REFUSED)
         # Python would exit with 1, which here means that the work is done but some lines wait.
         traceback.print_exc()
         sys.exit(CRASHED)
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

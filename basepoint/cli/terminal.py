@@ -1,6 +1,9 @@
 """A command's results go to standard output, and all else to standard error. No text is read as Rich markup."""
 
 import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from rich.console import Console
 
@@ -8,6 +11,8 @@ WAITING = 1
 """The exit status when the work is done but some lines wait for a price."""
 REFUSED = 2
 CRASHED = 70
+PROGRESS_SECONDS = 10
+_Step = TypeVar("_Step")
 
 
 def results() -> Console:
@@ -22,6 +27,16 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def with_progress(steps: Iterable[_Step], describe: Callable[[_Step], str]) -> Iterator[_Step]:
+    """Says now and then how far a long run has come."""
+    said = time.monotonic()
+    for step in steps:
+        if time.monotonic() - said >= PROGRESS_SECONDS:
+            say(describe(step))
+            said = time.monotonic()
+        yield step
 
 
 def warn(*warnings: str) -> None:

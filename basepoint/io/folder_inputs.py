@@ -10,9 +10,10 @@ from pathlib import Path
 from basepoint.io.case.contents import PRICE_FILE_NAME, list_contents, tables_named
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import fold
-from basepoint.io.tabular.sources import INPUT_SUFFIXES, find_sources, is_hidden
+from basepoint.io.tabular.sources import INPUT_SUFFIXES, is_hidden, visible_files
+from schemas.errors import InputError
 
-_PARAMETERS = re.compile(r"param.*\.toml", re.IGNORECASE)
+_PARAMETERS = re.compile(r"(param.*|mapping)\.toml", re.IGNORECASE)
 
 
 def is_same_file(first: Path, second: Path) -> bool:
@@ -24,10 +25,10 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 
 def is_input(path: Path, folder: Path) -> bool:
-    sources = find_sources(folder, ProblemReport())
+    sources = visible_files(folder, ProblemReport())
     names = {source.name for source in sources if is_same_file(source.path, path)}
-    candidates = names | set(filter(_could_be_read, _names_within(folder, Path(os.path.realpath(path)))))
-    top_stems = {_stem(source.name) for source in sources if source.path.parent == folder}
+    candidates = set(filter(_could_be_read, {*names, *_names_within(folder, Path(os.path.realpath(path)))}))
+    top_stems = {_stem(source.name) for source in sources if source.path.parent == folder and source.has_input_suffix}
     if "buses" in top_stems:
         at_top = (name for name in candidates if (folder / name.partition("/")[0]).is_file() or "/" not in name)
         if any(map(_is_named_for_dispatch, at_top)):
@@ -39,7 +40,10 @@ def is_input(path: Path, folder: Path) -> bool:
     if not names:
         return False
     # Prices are recognised by their header, and a workbook's sheets by their own names.
-    contents = list_contents(folder, ProblemReport())
+    try:
+        contents = list_contents(folder, ProblemReport())
+    except InputError:  # The mapping file is wrong, so any of the folder's files could be input.
+        return True
     read = [source.name for source in contents.parameters]
     read += [sheet.name for sheet in chain(contents.prices, *contents.sheets.values())]
     return any(f"{each}/".startswith(f"{name}/") for each in read for name in names)

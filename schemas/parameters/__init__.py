@@ -4,7 +4,6 @@ Every TOML file in this folder is loaded, so a new market system adds its parame
 """
 
 import json
-import tomllib
 from collections.abc import Collection
 from datetime import date
 from functools import cache
@@ -15,6 +14,7 @@ import numpy as np
 from schemas.market_time import ALWAYS, eastern, midnight
 from schemas.parameter_definitions import Parameter, check_override, definitions
 from schemas.tables import PARAMETERS, Table
+from schemas.toml_text import load_toml, shortened
 
 __all__ = ["Parameter", "check_override", "default_rows", "definitions", "parameters_at", "parse_overrides"]
 
@@ -22,13 +22,16 @@ __all__ = ["Parameter", "check_override", "default_rows", "definitions", "parame
 def parse_overrides(toml: str) -> Table:
     """Reads a user's parameters.toml: `name = value` for all time, or `2024-04-01 = value` under `[name]`."""
     names, times, values = [], [], []
-    for name, entry in tomllib.loads(toml).items():
+    for name, entry in load_toml(toml).items():
         for day, value in entry.items() if isinstance(entry, dict) else [(None, entry)]:
             try:
                 valid_from = ALWAYS if day is None else midnight(date.fromisoformat(day))
             except ValueError:
-                raise ValueError(f"{day!r} under [{name}] is not a date such as 2024-04-01") from None
-            check_override(name, valid_from, value)
+                raise ValueError(f"{day!r:.60} under [{name:.60}] is not a date such as 2024-04-01") from None
+            try:
+                check_override(name[:200], valid_from, value)
+            except ValueError as error:
+                raise ValueError(shortened(str(error))) from None
             names.append(name)
             times.append(valid_from)
             values.append(json.dumps(value))

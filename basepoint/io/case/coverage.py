@@ -35,10 +35,24 @@ class Coverage:
     regulates: bool = False
     """Some resource is scheduled for regulation or reserves."""
 
+    def add(self, table: Table) -> None:
+        """Takes in all but the time that the table covers, which is slower to measure."""
+        schema = table.schema
+        if not len(table):
+            return
+        _add(self.rows[schema], table, schema.key_column, None)
+        if schema is tables.RESOURCES:
+            self.resources.update(zip(table.texts("resource"), table.texts("price_node"), strict=True))
+        elif "regulation_mw" in table.columns:
+            self.regulates |= any(table[name].any() for name in table.columns if name.startswith(_SERVICES))
+        if schema not in _REFERENCE_DATA:
+            first, last = self.spans.get(schema, (FOREVER, 0))
+            self.spans[schema] = min(first, int(table.needed_from.min())), max(last, int(table["time"].max()))
+
     def shortfalls(self) -> Iterator[str]:
         """Yields a warning for each input that `settle` would leave waiting or skip."""
         supplied = [schema for schema in self.spans if schema not in PRICES]
-        start, end = self.spans[tables.REAL_TIME_PRICES]
+        start, end = self.spans.get(tables.REAL_TIME_PRICES, (0, FOREVER))
         for schema in supplied:
             first, last = self.spans[schema]
             if first < hour_of(start) - INTERVAL or last >= end + JITTER_MS:
@@ -61,19 +75,12 @@ def measure(hours: Iterable[tuple[int, list[Table]]]) -> Coverage:
     for _, batch in hours:
         for table in batch:
             schema = table.schema
-            _add(coverage.rows[schema], table, schema.key_column, None)
-            if schema is tables.RESOURCES:
-                coverage.resources.update(zip(table.texts("resource"), table.texts("price_node"), strict=True))
-            elif schema in PRICES:
+            coverage.add(table)
+            if schema in PRICES:
                 for name in {schema.key_column, "ptid"}.intersection(table.columns):
                     _add(coverage.covered_ms[schema], table, name, table["time"] - table["start"])
             elif "hold_ms" in table.columns:
                 _add(coverage.covered_ms[schema], table, "resource", _newly_held(table, held_until[schema]))
-            elif "regulation_mw" in table.columns:
-                coverage.regulates |= any(table[name].any() for name in table.columns if name.startswith(_SERVICES))
-            if schema not in _REFERENCE_DATA:
-                first, last = coverage.spans.get(schema, (FOREVER, 0))
-                coverage.spans[schema] = min(first, int(table.needed_from.min())), max(last, int(table["time"].max()))
     return coverage
 
 

@@ -1,29 +1,35 @@
 """A case folder, read and checked as a whole, then served hour by hour."""
 
-import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from datetime import date
 from functools import reduce
 from pathlib import Path
 from typing import Self
 
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.edges import SAMPLES, mark_edges
+from basepoint.io.case.exports.meter import MeterHours, read_meter
 from basepoint.io.case.file_schemas import FILE_SCHEMAS, KnownNames
+from basepoint.io.case.other_tables import OTHER_TABLES
 from basepoint.io.case.participant import curves, keep_real_time_bids, read_records, read_resources
 from basepoint.io.case.run_input import RunInput, corrected
 from basepoint.io.case.sample_durations import SampleDurations
-from basepoint.io.case.samples import read_samples
+from basepoint.io.case.samples import UnknownTags, read_samples
 from basepoint.io.case.unit_check import UnitCheck
 from basepoint.io.nyiso.price_files import PriceFiles
-from basepoint.io.tabular.delimited import decode, wide_encoding
+from basepoint.io.tabular.delimited import read_toml_text
+from basepoint.io.tabular.file_rule import MAPPING_FILE
+from basepoint.io.tabular.mapping.rules import FolderMapping
+from basepoint.io.tabular.mapping.suggestion import suggest_tags, suggesting
 from basepoint.io.tabular.names import checked_name, one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.row_store import RowStore
+from basepoint.io.tabular.sheet import Sheet
 from basepoint.io.tabular.sources import Source
 from schemas import tables
 from schemas.errors import InputError
-from schemas.limits import MAX_CASE_DAYS, MAX_WORKBOOK_BYTES
+from schemas.limits import MAX_CASE_DAYS
 from schemas.market_time import DAY, iso
 from schemas.parameters import parse_overrides
 from schemas.tables import Table, TableSchema, by_hour
@@ -92,12 +98,29 @@ def read_case(folder: Path, report: ProblemReport | None = None, known: KnownNam
 def read_run(paths: Sequence[Path], known: KnownNames | None = None) -> Iterator[RunInput]:
     """Reads the first folder or file, and applies each of the others to it in turn as a correction."""
     known, inputs = known or KnownNames(), list[RunInput]()
+    is_whole = not known.resources
     with ExitStack() as cases:
         for path in paths:
             if inputs:
                 known.learn(inputs[-1].survey.reference[tables.RESOURCES])
             inputs.append(cases.enter_context(read_case(path, known=known)))
-        yield reduce(corrected, inputs)
+        _warn_of_unmapped(paths, inputs)
+        run = reduce(corrected, inputs)
+        run.is_whole = is_whole
+        yield run
+
+
+def _warn_of_unmapped(paths: Sequence[Path], inputs: Sequence[RunInput]) -> None:
+    """A mapping file holds for its own folder only, which is easily forgotten for a correction."""
+    if len(paths) == 1:
+        return
+    first, *others = (FolderMapping(path, [*FILE_SCHEMAS, *OTHER_TABLES]) for path in paths)
+    for path, mapping, correction in zip(paths[1:], others, inputs[1:], strict=True):
+        names = [name for names in correction.files.values() for name in names if first.patterns_for(name)]
+        if names and not mapping.path:
+            correction.warnings.append(
+                f"{path}: {names[0]} is read without {first.path}; if that applies, put a copy beside it"
+            )
 
 
 def read_prices(folder: Path) -> Case:
@@ -116,11 +139,11 @@ def _read_parameters(sources: list[Source], report: ProblemReport) -> list[Table
         report.refuse(f"{sources[1].name}: a case has one file of parameters, and {sources[0].name} is another")
     for source in sources[:1]:
         with report.gathering():
-            content = source.read(MAX_WORKBOOK_BYTES)
             try:
-                text = content.decode(encoding) if (encoding := wide_encoding(content)) else decode(content)
-                return [parse_overrides("\n".join(text.lstrip("\ufeff").splitlines()))]
-            except (ValueError, tomllib.TOMLDecodeError, RecursionError) as error:
+                overrides = parse_overrides(read_toml_text(source))
+                report.note(source.name, f"{len(overrides):,} values of parameters")
+                return [overrides]
+            except ValueError as error:
                 report.refuse(f"{source.name}: {error}")
     return []
 
@@ -138,27 +161,53 @@ def _read_sheets(folder: Path, contents: Contents, store: RowStore, known: Known
         report.refuse(f"{folder} has no file of a case")
     elif not named and not report.failed:
         report.refuse(f"{contents.sheets['resources'][0].name}: lists no resource")
-    find = one_of("resource", sorted(named)) if named else checked_name
-    for name, file_schema in FILE_SCHEMAS.items():
-        read = read_samples if file_schema.schema in SAMPLES else read_records
-        for sheet in contents.sheets[name] if file_schema.schema is not tables.RESOURCES else ():
-            with report.gathering():
-                read(sheet, file_schema, store, find, prices.days)
+    resources = sorted(named)
+    find = one_of("resource", resources) if resources else checked_name
+    for name in [name for name in FILE_SCHEMAS if name != "resources"]:
+        for sheet in contents.sheets[name]:
+            with report.gathering(), suggesting(sheet, name, FILE_SCHEMAS[name].fields, report):
+                _read_sheet(sheet, name, store, find, resources, prices.days)
+    for name in OTHER_TABLES:
+        for sheet in contents.sheets.get(name, ()):
+            report.note(sheet.name, f"{name}, which settlement does not use")
+
+
+def _read_sheet(
+    sheet: Sheet, table: str, store: RowStore, find: Callable[[str], str], resources: list[str], days: Collection[date]
+) -> None:
+    file_schema, report = FILE_SCHEMAS[table], store.report
+    for name in sheet.rule.sign if isinstance(sheet.rule.sign, dict) else ():
+        try:
+            find(name)
+        except ValueError as error:
+            raise InputError(f"{MAPPING_FILE}: the sign of {sheet.name} is given for an {error}") from None
+    read = read_samples if file_schema.schema in SAMPLES else read_meter if table == "meter" else read_records
+    try:
+        reader = read(sheet, file_schema, store, find, days)
+    except UnknownTags as error:
+        report.suggestions.append(suggest_tags(sheet, error.tags, resources))
+        raise
+    reader.count_rows(table, may_be_empty=file_schema.schema is tables.EVENTS)
+    if "resource" in reader.places and (tags := reader.unknown_names("resource")):
+        report.suggestions.append(suggest_tags(sheet, tags, resources))
 
 
 def _sort_and_check(store: RowStore) -> dict[TableSchema, SampleDurations]:
     _check_span(store)
     keep_real_time_bids(store)
     durations = {schema: SampleDurations(len(store.names)) for schema in SAMPLES}
-    unit_check = UnitCheck(store)
+    unit_check, meter_hours = UnitCheck(store), MeterHours(store)
     for schema in _SCHEMAS:
         for hour, rows in store.distinct(schema, "to_mw" if schema is tables.BIDS else None):
             unit_check.check(schema, rows)
             if schema in durations:
                 durations[schema].learn(rows)
-            elif schema is tables.BIDS:
+            elif schema is tables.BIDS or schema is tables.METER:
                 store.buffer.discard((schema, hour))
-                store.buffer.add((schema, hour), curves(rows, store))
+                store.buffer.add(
+                    (schema, hour), curves(rows, store) if schema is tables.BIDS else meter_hours.of(hour, rows)
+                )
+    meter_hours.tell()
     store.report.raise_problems()
     for learned in durations.values():
         learned.conclude()

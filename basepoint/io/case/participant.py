@@ -1,4 +1,4 @@
-"""The participant's files other than samples: resources, schedules, bids, meter values and events."""
+"""The participant's files other than samples and meter readings: resources, schedules, bids and events."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from basepoint.io.case.exports.file_doubts import EmptyCells
 from basepoint.io.case.file_schemas import BID_MARKET, FILE_SCHEMAS, FileSchema, KnownNames
-from basepoint.io.tabular.gaps import Gaps
+from basepoint.io.tabular.mapping.suggestion import suggesting
 from basepoint.io.tabular.names import first_spelling
 from basepoint.io.tabular.reader import Rows, TableReader, take
 from basepoint.io.tabular.row_store import RowStore
@@ -37,7 +38,7 @@ def read_resources(
         name: replace(file_schema.fields[name], clean=clean) for name, clean in cleaners.items()
     }
     for sheet in sheets:
-        with store.report.gathering():
+        with store.report.gathering(), suggesting(sheet, "resources", fields, store.report):
             reader = TableReader(
                 sheet, fields, store.report, store.names, ("resource",), days=days, unused=("fuel", "area")
             )
@@ -48,6 +49,7 @@ def read_resources(
                     sheet.name,
                     _with_zones(_checked(rows, sheet.name, file_schema.schema, store), store),
                 )
+            reader.count_rows("resources")
     return named
 
 
@@ -81,8 +83,8 @@ def _problem(check: RowCheck, rows: Rows, place: int) -> str:
 
 def read_records(
     sheet: Sheet, file_schema: FileSchema, store: RowStore, find: Callable[[str], str], days: Collection[date]
-) -> None:
-    """Stores the rows of a sheet of schedules, bid steps, meter values or events."""
+) -> TableReader:
+    """Stores the rows of a sheet of schedules, bid steps or events."""
     fields, schema = dict(file_schema.fields), file_schema.schema
     if "resource" in fields:
         fields["resource"] = replace(fields["resource"], clean=find)
@@ -90,20 +92,22 @@ def read_records(
     rank = None
     if schema is tables.BIDS:
         fields["market"], series, rank = BID_MARKET, (*series, "market"), "to_mw"
+    energy = next((name for name, field in fields.items() if field.main), "")
+    if energy:
+        fields[energy] = replace(fields[energy], marks_empty=True)
     unused = ("exclude",) if schema is tables.DAY_AHEAD else ()
     reader = TableReader(sheet, fields, store.report, store.names, series, rank, days=days, unused=unused)
     store.columns[schema].update(reader.places)
-    gaps = Gaps()
+    empty_cells = EmptyCells(energy)
     for rows in reader:
         rows = _checked(rows, sheet.name, schema, store)
-        for name in (name for name, field in fields.items() if field.gaps):
-            del rows[f"{name} is empty"]
-            gaps.count(rows["row"], rows[name])
-            rows = take(rows, ~np.isnan(rows[name]))
+        if energy in reader.places:
+            empty_cells.add(rows, rows.pop(f"{energy} is empty"))
         if schema is tables.BIDS:
             rows = take(rows, rows["market"] != store.names.encode(["day_ahead"])[0])
         store.add(schema, sheet.name, rows)
-    gaps.tell(reader)
+    store.report.doubts += empty_cells.doubts(reader)
+    return reader
 
 
 def keep_real_time_bids(store: RowStore) -> None:

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from basepoint.io.case.coverage import Coverage
 from basepoint.io.case.edges import inner_resources, without_lone_edges
 from basepoint.io.case.merge import Merger
 from processors.settlement.engine.span import Hours
@@ -50,15 +51,21 @@ class RunInput:
     """Those that only the files themselves show, such as an empty cell."""
     files: Mapping[TableSchema, Sequence[str]] = field(default_factory=dict)
     """The names of the files that each table was read from."""
+    is_whole: bool = False
+    """No earlier input adds to it, so `warnings` tells what it lacks once `hours` has given them all."""
 
     def hours(self) -> Iterator[tuple[int, list[Table]]]:
         """The rows that count, by the hour that first needs them, in time order."""
+        coverage = Coverage()
         for start, batch in self.read():
             kept, left_out = without_lone_edges(batch)
             if left_out and (note := edge_note(start, left_out)) not in self.warnings:
                 self.warnings.append(note)
+            for table in kept if self.is_whole else ():
+                coverage.add(table)
             if kept:
                 yield start, kept
+        self.warnings += [warning for warning in coverage.shortfalls() if warning not in self.warnings]
 
     @cached_property
     def survey(self) -> Survey:

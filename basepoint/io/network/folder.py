@@ -2,20 +2,20 @@
 
 import json
 import re
-import tomllib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from basepoint.io.network.file_schemas import FILE_SCHEMAS
-from basepoint.io.network.matpower import read_text
 from basepoint.io.tabular.columns import spellings
-from basepoint.io.tabular.formats import open_sheets
+from basepoint.io.tabular.delimited import read_toml_text
+from basepoint.io.tabular.mapping.rules import PASSED_OVER, FolderMapping
 from basepoint.io.tabular.message_file import MessageFile
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Sheet, fold
@@ -26,8 +26,9 @@ from processors.optimization.network import Network
 from schemas.dispatch import Behaviour, Unit
 from schemas.errors import InputError
 from schemas.fields import unknown
+from schemas.limits import MAX_LOAD_HOLE_DAYS
 from schemas.market import BidMode, Kind, Trait
-from schemas.market_time import ALWAYS, FOREVER, iso
+from schemas.market_time import ALWAYS, DAY, FOREVER, iso
 from schemas.messages import Bid, DayAhead, ParameterValue, Samples, describe
 from schemas.parameters import parse_overrides
 
@@ -55,8 +56,8 @@ class DispatchFolder:
 
 def read_parameters(path: Path) -> list[ParameterValue]:
     try:
-        table = parse_overrides("\n".join(read_text(path).splitlines()))
-    except (ValueError, tomllib.TOMLDecodeError, RecursionError) as error:
+        table = parse_overrides(read_toml_text(Source(str(path), path)))
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     rows = zip(table.texts("name"), table["time"].tolist(), table.texts("value"), strict=True)
     return [
@@ -65,23 +66,26 @@ def read_parameters(path: Path) -> list[ParameterValue]:
     ]
 
 
-def _sheets(source: Source, report: ProblemReport) -> Iterator[tuple[MessageFile, Sheet]]:
+def _sheets(source: Source, mapping: FolderMapping, report: ProblemReport) -> Iterator[tuple[MessageFile, Sheet]]:
     stem = fold(source.name.rpartition("/")[2].partition(".")[0])
-    if name := "load" if re.fullmatch(r"\d{8}pal", stem) else FILE_NAMES.get(stem):
-        if not (sheets := open_sheets(source, spellings(FILE_SCHEMAS[name].fields))):
+    table = mapping.rule_for(source.name).table
+    if table == PASSED_OVER:
+        return
+    if name := table or ("load" if re.fullmatch(r"\d{8}pal", stem) else FILE_NAMES.get(stem)):
+        if (sheets := mapping.sheets(source, spellings(FILE_SCHEMAS[name].fields), report)) == []:
             report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
-        yield from ((FILE_SCHEMAS[name], sheet) for sheet in sheets)
+        yield from ((FILE_SCHEMAS[name], sheet) for sheet in sheets or ())
     elif near := get_close_matches(stem, FILE_NAMES, 1, 0.8):
         report.refuse(f"{source.name}: the nearest known file is {FILE_NAMES[near[0]]}.csv; rename it, or move it out")
     else:
         report.warn(f"{source.name} was not read: it is not named as a file of a dispatch folder")
 
 
-def _read_rows(sources: list[Source], report: ProblemReport) -> dict[str, list[_Row]]:
+def _read_rows(sources: list[Source], mapping: FolderMapping, report: ProblemReport) -> dict[str, list[_Row]]:
     found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FILE_SCHEMAS}
     for source in sources:
         with report.gathering():
-            for schema, sheet in _sheets(source, report):
+            for schema, sheet in _sheets(source, mapping, report):
                 for number, cells in schema.rows(sheet, report):
                     if schema.name == "load" and "mw" not in cells:
                         report.warn(f"{sheet.name}: some rows have no load, and are bridged by the rows around them")
@@ -99,6 +103,19 @@ def _read_rows(sources: list[Source], report: ProblemReport) -> dict[str, list[_
                 if schema.name == "load" and not found["load"] and not report.failed:
                     report.refuse(f"{sheet.name}: has no load; remove it to use the load_mw of buses.csv")
     return {name: list(rows.values()) for name, rows in found.items()}
+
+
+def _check_load_span(load: list[_Row], report: ProblemReport) -> None:
+    """A row with a wrong year would stretch a simulation over all the time between. The smaller side is blamed."""
+    rows = sorted(load, key=lambda row: row.message.time)
+    for place, (before, after) in enumerate(pairwise(rows), 1):
+        if (days := (after.message.time - before.message.time) / DAY) > MAX_LOAD_HOLE_DAYS:
+            stray, other = (before, after) if place < len(rows) - place else (after, before)
+            cause = (
+                f"{iso(stray.message.time)} is {days:,.0f} days from the load of {other.file}, row {other.number}, and "
+                f"a hole may be {MAX_LOAD_HOLE_DAYS} days at most; is the date wrong?"
+            )
+            report.refuse_row(stray.file, "holes", stray.number, cause)
 
 
 def _offers(steps: list[_Row], report: ProblemReport) -> Iterator[_Row]:
@@ -153,7 +170,11 @@ def read_folder(folder: Path, *, network_only: bool = False) -> DispatchFolder:
     report = ProblemReport()
     sources = [source for source in find_sources(folder, report) if source.path.parent == folder]
     parameters = [source for source in sources if re.fullmatch(r"param\w*\.toml", source.name, re.IGNORECASE)]
-    rows = _read_rows([source for source in sources if source not in parameters], report)
+    mapping = FolderMapping(folder, FILE_SCHEMAS)
+    tables = [source for source in sources if source not in parameters and source.path != mapping.path]
+    rows = _read_rows(tables, mapping, report)
+    mapping.warn_of_unused(report)
+    _check_load_span(rows["load"], report)
     report.raise_problems()
     for name in ("buses",) if network_only else ("buses", "units"):
         if not rows[name]:
@@ -181,4 +202,5 @@ def read_folder(folder: Path, *, network_only: bool = False) -> DispatchFolder:
         _check_units(rows, list(map(load_resource, market.loads.nodes.names)), report)
     report.raise_problems()
     behaviours, day_ahead = ([row.message for row in rows[name]] for name in ("behaviours", "day_ahead"))
-    return DispatchFolder(market, behaviours, day_ahead, report.warnings)
+    doubted = [f"{doubt.files[0]}: {doubt.evidence}; {doubt.cause}" for doubt in report.doubts]
+    return DispatchFolder(market, behaviours, day_ahead, [*report.warnings, *doubted])

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from basepoint.io.nyiso import intervals
+from basepoint.io.nyiso.price_doubts import advisory_price, copies_of_real_time
 from basepoint.io.nyiso.price_layouts import ZONAL_PTIDS
 from basepoint.io.nyiso.price_sheet import PriceKind, read_price_sheet
 from basepoint.io.tabular.names import first_spelling, one_of
@@ -73,20 +74,25 @@ class PriceFiles:
         store = self._store
         ends = {schema: np.unique(np.concatenate(stamps)) for schema, stamps in self._stamps.items()}
         starts = {schema: intervals.starts(stamps) for schema, stamps in ends.items()}
-        # Hourly prices of unknown kind go last, because they are compared with the real-time prices.
-        waiting = sorted(enumerate(self._waiting), key=lambda entry: entry[1][0] is PriceKind.UNKNOWN_HOURLY)
+        # Hourly prices go last, because they are compared with the real-time prices.
+        waiting = sorted(enumerate(self._waiting), key=lambda entry: entry[1][0] is not PriceKind.REAL_TIME)
         for key, (kind, file) in waiting:
             rows = store.buffer.get(key)
             store.buffer.discard(key)
             schema = _table_schema(kind, rows)
             if kind is PriceKind.REAL_TIME:
                 rows["start"] = starts[schema][np.searchsorted(ends[schema], rows["time"])]
+                for last in [rows["time"].argmax()] if len(rows["time"]) else []:
+                    store.report.doubts += advisory_price(file, int(rows["start"][last]), int(rows["time"][last]))
             else:
                 rows |= {"start": rows["time"], "time": rows["time"] + HOUR}
             if "node" in rows:
                 rows = self._with_ptids(take(rows, ~np.isnan(rows["lbmp"])))
             if kind is not PriceKind.UNKNOWN_HOURLY or self._is_day_ahead(file, rows):
                 store.add(schema, file, rows)
+                store.report.note(file, "real time" if kind is PriceKind.REAL_TIME else "day-ahead")
+                if kind is not PriceKind.REAL_TIME:
+                    store.report.doubts += copies_of_real_time(file, rows, store)
         for schema in ends:
             self._warn_of_holes(schema, ends[schema], starts[schema])
 

@@ -53,8 +53,10 @@ def _regional(region: str) -> dict[str, Field]:
 _TIME = Field("time", required=True, multiple=SECOND)
 _STAMP = {"time": replace(_TIME, aliases=("Time Stamp", "RTD End Time Stamp", "Eastern Date Hour"))}
 _PERIOD = {"interval_start": _TIME, "interval_end": _TIME}
-_NODE = Field("text", required=True, aliases=("Name", "Zone Name", "Generator Name", "Location"), clean=checked_name)
-_PTID = Field("text", aliases=("Zone PTID", "Generator PTID"), clean=lambda text: checked_name(whole(text)))
+_NODE = Field(
+    "text", required=True, aliases=("Name", "Zone Name", "Generator Name", "Gen Name", "Location"), clean=checked_name
+)
+_PTID = Field("text", aliases=("Zone PTID", "Generator PTID", "Gen PTID"), clean=lambda text: checked_name(whole(text)))
 _ZONE = Field("text", required=True, aliases=("Name", "Zone Name"), clean=find_zone)
 _ANCILLARY = {name: _price(header) for name, header in ANCILLARY_HEADERS.items()}
 
@@ -63,6 +65,13 @@ POSTED_LBMP = (
     | {"node": _NODE, "ptid": _PTID}
     | {name: _price(header, required=name != "losses") for name, header in LBMP_HEADERS.items()}
 )
+_REPORTS = [f"{market} {place}" for market in ("RTD", "DAM", "TWI") for place in ("Zonal", "Gen", "Generator")]
+CUSTOM_REPORT_LBMP = (
+    _STAMP
+    | {"node": _NODE, "ptid": _PTID, "version": _price(*(f"{report} Price Version" for report in _REPORTS))}
+    | {name: _price(*(f"{each} {name}" for each in _REPORTS), required=name != "losses") for name in LBMP_HEADERS}
+)
+"""The download of NYISO's custom report page. Its congestion has the same sign as in the posted files."""
 POSTED_ANCILLARY = _STAMP | {"zone": _ZONE} | _ANCILLARY
 REGIONAL_ANCILLARY = (
     _STAMP
@@ -76,7 +85,12 @@ GRIDSTATUS_LBMP = _PERIOD | {
     "lbmp": _price("LMP", required=True),
     "losses": _price("Loss"),
     "congestion": _price(required=True),
+    "energy": _price(),
 }
+EARLY_GRIDSTATUS_LBMP = {"time": _TIME} | {
+    name: field for name, field in GRIDSTATUS_LBMP.items() if name not in _PERIOD
+}
+"""With one column of times, which some releases filled with each interval's start and others with its end."""
 GRIDSTATUS_ANCILLARY = _PERIOD | {
     "zone": _ZONE,
     "reserve_spin": _price("10 Min Spin Reserves"),
@@ -85,11 +99,19 @@ GRIDSTATUS_ANCILLARY = _PERIOD | {
     "regulation_capacity": _price(),
     "regulation_movement": _ANCILLARY["regulation_movement"],
 }
-PRICE_LAYOUTS = (POSTED_LBMP, POSTED_ANCILLARY, REGIONAL_ANCILLARY, GRIDSTATUS_LBMP, GRIDSTATUS_ANCILLARY)
+PRICE_LAYOUTS = (
+    POSTED_LBMP,
+    CUSTOM_REPORT_LBMP,
+    POSTED_ANCILLARY,
+    REGIONAL_ANCILLARY,
+    GRIDSTATUS_LBMP,
+    GRIDSTATUS_ANCILLARY,
+)
 
 _HEADER_PATTERNS: tuple[tuple[str, dict[str, Field]], ...] = (
     ("lmp$", GRIDSTATUS_LBMP),
     ("10minspinreserves", GRIDSTATUS_ANCILLARY),
+    ("(rtd|dam|twi)(zonal|gen|generator)lbmp", CUSTOM_REPORT_LBMP),
     ("lbmp|marginalcost", POSTED_LBMP),
     ("(east|west)(10min|30min|regulation)", REGIONAL_ANCILLARY),
     ("10minspinning|nycaregulation", POSTED_ANCILLARY),
@@ -101,5 +123,7 @@ def price_layout(sheet: Sheet, spell_node: Callable[[str], str] = checked_name) 
     headers = list(map(fold, sheet.header))
     for pattern, fields in _HEADER_PATTERNS if "resource" not in headers else ():
         if any(re.match(pattern, header) for header in headers):
+            if fields is GRIDSTATUS_LBMP and "time" in headers and "intervalend" not in headers:
+                fields = EARLY_GRIDSTATUS_LBMP
             return fields | {"node": replace(_NODE, clean=spell_node)} if "node" in fields else fields
     return None

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -17,13 +18,14 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from basepoint.io.tabular.problems import ProblemReport
-from basepoint.io.tabular.sheet import HEADER_WITHIN, Block, Content, Sheet, likeness_to_header
+from basepoint.io.tabular.sheet import HEADER_WITHIN, Block, Cells, Content, Sheet, likeness_to_header
 from basepoint.io.tabular.sources import Source
 from schemas.errors import InputError
-from schemas.limits import MAX_ROW_BYTES
+from schemas.limits import MAX_ROW_BYTES, MAX_TOML_CHARACTERS
 
 PIECE_BYTES = 8 << 20
 _HEAD_BYTES = 1 << 15
+_HEAD_ROWS = HEADER_WITHIN + 10
 _THREADS = min(os.cpu_count() or 1, 4)
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _WITH_OFFSET = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,3})?(Z|[+-]\d\d:\d\d)")
@@ -44,6 +46,14 @@ def decode(text: bytes) -> str:
     return text.decode(errors="windows-1252")
 
 
+def read_toml_text(source: Source) -> str:
+    """A TOML file in any common encoding. Of a huge one, only enough is read to show that it is past the limit."""
+    with source.open() as stream:
+        content = stream.read(8 * MAX_TOML_CHARACTERS)
+    text = content.decode(encoding, "replace") if (encoding := wide_encoding(content)) else decode(content)
+    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+
+
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -61,10 +71,13 @@ class DelimitedSheet(Sheet):
         self.name, self._source = source.name, source
         with closing(self._pieces(_HEAD_BYTES)) as pieces:  # type: ignore[type-var]
             head = b"".join(islice(pieces, 2))
-        lines = [decode(line).lstrip("\ufeff") for line in _LINE_END.split(head, HEADER_WITHIN)[:HEADER_WITHIN]]
-        readings = ((row, mark, _split(line, mark)) for row, line in enumerate(lines, 1) for mark in ",;\t|")
+        lines = [decode(line).lstrip("\ufeff") for line in _LINE_END.split(head, _HEAD_ROWS)[:_HEAD_ROWS]]
+        candidates = enumerate(lines[:HEADER_WITHIN], 1)
+        readings = ((row, mark, _split(line, mark)) for row, line in candidates for mark in ",;\t|")
         self.header_row, self.delimiter, self.header = max(readings, key=lambda r: likeness_to_header(r[2], known))
         self._first = _split("".join(lines[self.header_row : self.header_row + 1]), self.delimiter)
+        self.above = [_split(line, self.delimiter) for line in lines[: self.header_row - 1]]
+        self.top = [_split(line, self.delimiter) for line in lines[self.header_row :]]
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         """The file in whole rows, with UTF-16 turned into UTF-8."""
@@ -106,8 +119,13 @@ class DelimitedSheet(Sheet):
                 yield self.block_of(rows, row, wanted)
                 row += len(rows)
             else:
-                yield Block({place: table[str(place)].chunk(0) for place in wanted}, np.arange(row, row + len(table)))
+                columns = {place: table[str(place)].chunk(0) for place in wanted}
+                yield Block(columns, np.arange(row, row + len(table)), cache(partial(self._as_written, piece)))
                 row += len(table)
+
+    def _as_written(self, piece: bytes, place: int) -> Cells:
+        as_text = {str(place): pa.string()}
+        return self._parse(piece, as_text, {})[str(place)].chunk(0)
 
     def _parsed(self, wanted: Mapping[int, Content]) -> Iterator[tuple[bytes, Any]]:
         texts = {str(place): pa.string() if content == "number" else _TEXT for place, content in wanted.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,9 @@ def open_sheets(source: Source, known: Iterable[str]) -> list[Sheet]:
 
         sheets = worksheets(source, folded)
     elif magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{source.name}: is an old .xls workbook, or has a password; save it as a plain .xlsx")
+        from basepoint.io.tabular.workbook import old_worksheets
+
+        sheets = old_worksheets(source, folded)
     else:
         sheets = [DelimitedSheet(source, folded)]
     if any(len(sheet.header) > MAX_COLUMNS for sheet in sheets):
@@ -43,6 +46,11 @@ class _ParquetSheet(Sheet):
         self.name, self._source = source.name, source
         with self._open() as file:
             self.header = file.schema_arrow.names
+            # Spark, Hive and Impala write instants as INT96, which has no way to say that it is UTC.
+            self.zone = "UTC" if any(column.physical_type == "INT96" for column in file.schema) else ""
+            for batch in islice(file.iter_batches(20), 1):
+                batch.validate(full=True)
+                self.top = [list(row) for row in zip(*map(_as_texts, batch.columns), strict=True)]
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -64,8 +72,17 @@ class _ParquetSheet(Sheet):
                 row += len(batch)
 
 
+def _as_texts(cells: Any) -> list[str]:
+    try:
+        return [text.strip() for text in _plain(cells, "text").to_pylist()]
+    except pa.ArrowException:
+        return [""] * len(cells)
+
+
 def _plain(cells: Any, content: Content) -> Any:
     """Keeps doubles and timestamps where the reader wants them, and turns every other type into text."""
+    if content == "time" and cells.type == pa.float64():  # As text, an epoch time would get an exponent.
+        return pa.array(["" if time is None else f"{time:f}" for time in cells.to_pylist()], pa.string())
     # Other types go by way of text: a 32-bit 274.612 is then 274.612, not 274.61199951171875.
     kept = (
         cells.type == pa.float64() if content == "number" else content == "time" and pa.types.is_timestamp(cells.type)

@@ -1,5 +1,7 @@
 """Counts a file's missing values, to warn about them once."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from basepoint.io.tabular.reader import TableReader
@@ -17,10 +19,11 @@ class Gaps:
             self._count += int(missing.sum())
             self._first_row = self._first_row or int(rows[missing].min())
 
-    def tell(self, reader: TableReader) -> None:
+    def tell(self, reader: TableReader, flags: Collection[str] = ()) -> None:
+        """`flags` are the quality flags that marked gaps."""
         if self._count:
             words = "".join(f" or {word[:30]!r}" for word in list(reader.gap_words)[:4])
-            quality = " or of bad quality" if "quality" in reader.places else ""
+            quality = f" or of bad quality ({', '.join(flag[:30] for flag in list(flags)[:4])})" if flags else ""
             count = f"the first of {self._count:,} gaps" if self._count > 1 else "a gap"
             reader.report.warn(
                 f"{reader.sheet.name}, row {self._first_row}: {count}, where the value is empty{words}{quality}; "

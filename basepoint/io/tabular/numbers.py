@@ -94,6 +94,12 @@ def flags(cells: Cells) -> Array:
     return view(cells.cast(pa.uint8()), np.bool_)
 
 
+def is_filled(cells: Cells) -> Array:
+    if pa.types.is_floating(cells.type) or pa.types.is_timestamp(cells.type):
+        return flags(cells.is_valid())
+    return flags(pc.match_substring_regex(cells.cast(pa.string()).fill_null(""), r"\S"))
+
+
 def floats(cells: Cells) -> Array:
     values = view(cells, np.float64)
     return np.where(flags(cells.is_valid()), values, np.nan) if cells.null_count else values

@@ -20,6 +20,12 @@ class ProblemReport:
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self.doubts: list[Doubt] = []
+        self.notes: dict[str, list[str]] = {}
+        """How each sheet was read, by its name."""
+        self.titles: dict[str, dict[str, str]] = {}
+        """What each sheet calls our fields."""
+        self.suggestions: list[str] = []
+        """Parts of a mapping file for the sheets that could not be read."""
         self._problems: list[str] = []
         self._counts: Counter[tuple[str, str]] = Counter()
 
@@ -30,6 +36,14 @@ class ProblemReport:
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+    def note(self, sheet: str, note: str) -> None:
+        if note not in self.notes.setdefault(sheet, []):
+            self.notes[sheet].append(note)
+
+    def doubt(self, doubt: Doubt) -> None:
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
 
     def refuse(self, problem: str) -> None:
         self._problems.append(problem)

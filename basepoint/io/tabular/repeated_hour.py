@@ -27,6 +27,32 @@ def nearby_change(times: Array) -> Array:
     return changes
 
 
+def resolve(times: Array, repeated: Array, series: list[Array], rank: Array, unfinished: bool) -> tuple[Array, Array]:
+    """Moves the rows of the second pass on by an hour, series by series. Also marks those that order cannot place."""
+    times, unresolved = times.copy(), np.zeros(len(times), bool)
+    keys = np.stack([nearby_change(times), *series])
+    order = np.lexsort(keys)
+    for run in np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1):
+        if repeated[run].any():
+            second = second_pass(times[run], repeated[run], rank[run], unfinished)
+            if second is None:
+                unresolved[run] = repeated[run]
+            else:
+                times[run] += second * HOUR
+    return times, unresolved
+
+
+def ends_on_old_clock(clock_times: Array) -> Array:
+    """Marks the ends of periods around a repeated hour, if they show the clock as it was during the period.
+
+    Such a file has 02:00 twice. One that stamps the instant at which each period ends has 01:00 twice instead.
+    """
+    change = nearby_change(clock_times + 4 * HOUR)
+    one_o_clock = change - 4 * HOUR
+    ones, twos = ((change > 0) & (clock_times == one_o_clock + hours * HOUR) for hours in (0, 1))
+    return np.asarray((change > 0) & (twos.sum() > ones.sum()))
+
+
 def second_pass(times: Array, repeated: Array, rank: Array, unfinished: bool) -> Array | None:
     """Marks the rows of one series that belong to the second pass. Returns None if their order does not show it.
 

@@ -98,16 +98,18 @@ class RowStore:
         (file, row), (own_file, _) = map(self.where, pair["row"])
         time = int(pair["time"][0])
         one, other = (self._shown(schema, name, value) for value in pair[name].tolist())
+        field = "seconds" if name == "hold_ms" else name
+        title = self.report.titles.get(own_file, {}).get(field, field)
         lost_seconds = file == own_file and time % MINUTE == 0 and (schema in _TO_THE_SECOND or time % INTERVAL)
         return (
             f"disagrees with {'' if file == own_file else file + ', '}row {row} on "
             f"{self.names[pair[schema.key_column][0]]}{f' at {iso(time)}' if time else ''}: "
-            f"{'seconds' if name == 'hold_ms' else name} is {other} here and {one} there"
+            f"{title} is {other} here and {one} there"
             + ("; if the stamps lost their seconds, as Excel's do, export them again" if lost_seconds else "")
         )
 
     def _shown(self, schema: TableSchema, name: str, value: float) -> str:
-        if schema.columns[name].text:
+        if name in schema.columns and schema.columns[name].text:
             return repr(self.names[int(value)])
         if name in ("start", "end"):
             return iso(int(value))

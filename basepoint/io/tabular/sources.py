@@ -29,6 +29,10 @@ class Source:
     path: Path
     member: str | None = None
 
+    @property
+    def has_input_suffix(self) -> bool:
+        return PurePosixPath(self.name).suffix.lower() in INPUT_SUFFIXES
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         with self.reading(), ExitStack() as stack:
@@ -70,12 +74,16 @@ class Source:
 
 def find_sources(folder: Path, report: ProblemReport) -> list[Source]:
     """Every file in or below `folder` that could be input, in order of name. `folder` may also be a single file."""
+    return [source for source in visible_files(folder, report) if source.has_input_suffix]
+
+
+def visible_files(folder: Path, report: ProblemReport) -> list[Source]:
     found = []
     for path in _walk(folder, set(), report) if folder.is_dir() else [folder]:
         source = Source(path.name if path == folder else path.relative_to(folder).as_posix(), path)
         if path.suffix.lower() == ".zip":
             with report.gathering(), source.reading(), ZipFile(path) as archive:
-                members = sorted(archive.namelist())
+                members = sorted(name for name in archive.namelist() if not name.endswith("/"))
                 found += [Source(f"{source.name}/{member}", path, member) for member in members]
         else:
             found.append(source)
@@ -83,7 +91,7 @@ def find_sources(folder: Path, report: ProblemReport) -> list[Source]:
     for source in visible:
         if source.name.lower().endswith((".zip", ".7z", ".rar", ".bz2", ".xz", ".zst", ".tar", ".tgz")):
             report.warn(f"{source.name} was not read: unpack it first")
-    return [source for source in visible if PurePosixPath(source.name).suffix.lower() in INPUT_SUFFIXES]
+    return visible
 
 
 def is_hidden(name: str) -> bool:

@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from basepoint.io.tabular.numbers import flags, view
 from basepoint.io.tabular.sheet import Cells
@@ -34,6 +36,7 @@ _TIME = re.compile(
     re.ASCII,
 )
 _BASIC = re.compile(r"^(\d{8})T(\d\d)(\d\d)(\d\d)")
+_EPOCH_TIME = re.compile(r"\d{9,10}(\d{3}){0,3}([.,]\d{1,12})?", re.ASCII)
 _UNREADABLE = "is not a time such as 2024-04-13T10:00:00-04:00 or 04/13/2024 10:00"
 _OUTSIDE = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}"
 
@@ -47,6 +50,11 @@ class TimeFormatClues:
     month_first: bool = False
     day_first: bool = False
     seconds: bool = False
+    order: str | None = None
+    """The order of day and month, where the mapping file gives it."""
+    hour_24: str = ""
+    """The first row that has the time 24:00, with its cell."""
+    epoch: bool = False
 
     def ambiguous_date(self, expected: Collection[date], european: bool) -> str | None:
         """Locates a date that is likely to be day-first. `expected` are the days that the file should cover."""
@@ -69,7 +77,15 @@ def parse_times(cells: Cells, time_format: TimeFormatClues, rows: Array) -> tupl
     coded = cells.dictionary_encode()
     texts, places = coded.dictionary, view(coded.indices, np.int32)
     first = texts[0].as_py() if len(texts) else ""
-    if len(first) > len("2024-04-13T10:00"):
+    if _EPOCH_TIME.fullmatch(first):
+        time_format.epoch = True
+        if pc.match_substring_regex(texts, r"^1\d{9}(\d{3}){0,3}$").false_count == 0:
+            digits = view(pc.utf8_length(texts), np.int32).astype(np.int64)
+            counts, per_second = view(texts.cast(pa.int64()), np.int64), 10 ** (digits - 10)
+            times = counts // per_second * SECOND + (counts % per_second * SECOND + per_second // 2) // per_second
+            time_format.seconds = True
+            return times[places], None
+    elif len(first) > len("2024-04-13T10:00"):
         for zone in ("UTC", None):
             try:
                 times = _native(texts.cast(pa.timestamp("ns", zone)))
@@ -80,11 +96,13 @@ def parse_times(cells: Cells, time_format: TimeFormatClues, rows: Array) -> tupl
     times, local = np.empty(len(texts), np.int64), np.zeros(len(texts), bool)
     for code, text in enumerate(texts.to_pylist()):
         try:
-            times[code], local[code], seconds, days = read_time(text)
+            times[code], local[code], seconds, days = read_time(text, time_format.order)
         except ValueError:
             times[code] = WRONG
             continue
         time_format.seconds |= seconds
+        if "24:00" in text and not time_format.hour_24 and re.search(r"[T ]24:00", text):
+            time_format.hour_24 = f"row {rows[np.argmax(places == code)]} has {text.strip()!r}"
         if days and days[0] and days[1]:
             if days[0] != days[1] and (days[0], days[1]) not in time_format.ambiguous:
                 time_format.ambiguous[days[0], days[1]] = f"row {rows[np.argmax(places == code)]}: {text!r}"
@@ -105,6 +123,13 @@ def _native(cells: Cells) -> Array:
     return np.where(flags(cells.is_valid()), times, NO_TIME) if cells.null_count else times
 
 
+def is_time(text: str) -> bool:
+    try:
+        return read_time(text, "month-first")[0] != NO_TIME
+    except ValueError:
+        return False
+
+
 def why_not_a_time(text: str) -> str:
     try:
         read_time(text)
@@ -117,15 +142,17 @@ _Readings = tuple[date | None, date | None]
 
 
 @lru_cache(maxsize=1 << 15)
-def read_time(text: str) -> tuple[int, bool, bool, _Readings | None]:
+def read_time(text: str, order: str | None = None) -> tuple[int, bool, bool, _Readings | None]:
     """Returns (milliseconds, has no offset, has seconds, the date as read month first and day first)."""
     text = _BASIC.sub(r"\1T\2:\3:\4", " ".join(text.upper().replace("\u2212", "-").lstrip("'").split()))
     if not text:
         return NO_TIME, False, False, None
     if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text, re.ASCII):
         time, local, seconds, readings = _excel(text), True, True, None
+    elif _EPOCH_TIME.fullmatch(text):
+        time, local, seconds, readings = _epoch(text), False, True, None
     elif len(text) < 64 and (parts := _TIME.fullmatch(text)):
-        day, readings = _date(parts["date"])
+        day, readings = _date(parts["date"], order)
         offset = _offset(parts["zone"] or "", parts["offset"])
         time = (day - _EPOCH).days * DAY + _clock(parts) - (offset or 0)
         local, seconds = offset is None, bool(parts["second"])
@@ -134,6 +161,15 @@ def read_time(text: str) -> tuple[int, bool, bool, _Readings | None]:
     if not _FIRST <= time < _LAST:
         raise ValueError(_OUTSIDE)
     return time, local, seconds, readings
+
+
+def _epoch(text: str) -> int:
+    """Seconds, milliseconds, microseconds or nanoseconds since 1970. In our years, the number of digits tells which."""
+    whole, _, part = text.replace(",", ".").partition(".")
+    if len(whole) in (10, 12) and re.match(r"(1999|20\d\d)(0[1-9]|1[0-2])[0-3]\d[0-2]\d", whole):
+        raise ValueError("could be a date and hour, or a count since 1970; write it as 2024-04-13 10:00")
+    per_second = 10 ** ((len(whole) - 9) // 3 * 3 + len(part))
+    return int((int(whole + part) * SECOND + per_second // 2) // per_second)
 
 
 def _excel(text: str) -> int:
@@ -173,14 +209,16 @@ def _offset(zone: str, offset: str | None) -> int | None:
 
 
 @lru_cache(maxsize=1 << 12)
-def _date(text: str) -> tuple[date, _Readings | None]:
+def _date(text: str, order: str | None) -> tuple[date, _Readings | None]:
     readings = None
     if parts := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         day = _day(*parts.groups())
     elif parts := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)", text):
         readings = _day(parts[4], parts[1], parts[3]), _day(parts[4], parts[3], parts[1])
         day = readings[0] or readings[1]
-        if parts[2] == "." and all(readings) and readings[0] != readings[1]:
+        if order:
+            day, readings = readings[order == "day-first"], None
+        elif parts[2] == "." and all(readings) and readings[0] != readings[1]:
             raise ValueError("could be day-first or month-first; write dates as 2024-04-13")
     elif parts := re.fullmatch(
         r"(?P<day>\d\d?)[- ](?P<month>[A-Z]{3})[A-Z]*[- ](?P<year>\d{4}|\d\d)", text
@@ -202,15 +240,15 @@ def _day(year: str, month: str, day: str) -> date | None:
 
 
 @cache
-def _offset_at(clock_hour: int) -> tuple[int, int]:
+def _offset_at(clock_hour: int, zone: ZoneInfo) -> tuple[int, int]:
     moment = datetime(1970, 1, 1) + timedelta(hours=clock_hour)
     wall = calendar.timegm(moment.timetuple())
-    first, second = (round(moment.replace(tzinfo=EASTERN, fold=fold).timestamp() - wall) * SECOND for fold in (0, 1))
+    first, second = (round(moment.replace(tzinfo=zone, fold=fold).timestamp() - wall) * SECOND for fold in (0, 1))
     return first, second
 
 
-def localize(clock_times: Array) -> tuple[Array, Array]:
-    """Returns the instants of each Eastern clock time before and after a clock change.
+def localize(clock_times: Array, zone: ZoneInfo = EASTERN) -> tuple[Array, Array]:
+    """Returns the instants of each clock time before and after a clock change.
 
     They are equal, except that the first is earlier in November's repeated hour and later in March's skipped hour.
     """
@@ -219,5 +257,5 @@ def localize(clock_times: Array) -> tuple[Array, Array]:
     hours -= lowest
     offsets = np.zeros((2, hours.max() + 1), np.int64)
     for hour in np.flatnonzero(np.bincount(hours)).tolist():
-        offsets[:, hour] = _offset_at(lowest + hour)
+        offsets[:, hour] = _offset_at(lowest + hour, zone)
     return clock_times + offsets[0][hours], clock_times + offsets[1][hours]

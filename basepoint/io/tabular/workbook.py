@@ -11,8 +11,10 @@ from python_calamine import CalamineError, CalamineWorkbook
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import HEADER_WITHIN, Block, Content, Sheet, likeness_to_header
 from basepoint.io.tabular.sources import Source
+from schemas.errors import InputError
 from schemas.limits import MAX_WORKBOOK_BYTES, MAX_WORKSHEET_CELLS
 
+_LAST_EXCEL_DAY = 2_958_465
 _ERROR = re.compile(rb"""(<(?:\w+:)?c\b[^<>]* t=["'])e(?=["'])""")
 _UNCALCULATED = re.compile(rb'<c (r="\w+"(?: s="\d+")?)(?: t="n")?><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 _FILLED = re.compile(rb"""<(?:\w+:)?c\b[^<>]*? r=["']([A-Z]{1,9})(\d{1,12})["'][^<>/]*>""")
@@ -23,6 +25,7 @@ class _Worksheet(Sheet):
         above = max(range(min(len(rows), HEADER_WITHIN)), key=lambda row: likeness_to_header(rows[row], known))
         self.name, self.header, self.header_row = name, [cell.strip() for cell in rows[above]], first_row + above
         self._rows = rows[above + 1 :]
+        self.above, self.top = ([[*map(str.strip, row)] for row in part] for part in (rows[:above], self._rows[:20]))
 
     def blocks(self, wanted: Mapping[int, Content], report: ProblemReport) -> Iterator[Block]:
         yield self.block_of(self._rows, self.header_row + 1, wanted)
@@ -44,6 +47,31 @@ def worksheets(source: Source, known: Collection[str]) -> list[Sheet]:
     return [
         _Worksheet(f"{source.name}/{title}", [list(map(_text, row)) for row in rows], above + 1, known)
         for title, above, rows in filled
+        if rows
+    ]
+
+
+def old_worksheets(source: Source, known: Collection[str]) -> list[Sheet]:
+    """The sheets of an .xls workbook. xlrd tells an error from an empty cell, which calamine does not."""
+    import xlrd
+
+    def text(cell: xlrd.sheet.Cell) -> str:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_EXCEL_DAY:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return _text(moment if cell.value > 1 else "24:00" if cell.value == 1 else moment.time())
+        return _text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+
+    content = source.read(MAX_WORKBOOK_BYTES)
+    try:
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+        tabs = [(tab.name, [list(map(text, row)) for row in tab.get_rows()], tab.ncols) for tab in book.sheets()]
+    except Exception as error:  # A damaged file makes xlrd raise errors of many classes.
+        raise InputError(f"{source.name}: is not a whole .xls workbook, or has a password ({error!s:.100})") from None
+    return [
+        _Worksheet(f"{source.name}/{title}", [row + [""] * (width - len(row)) for row in rows], 1, known)
+        for title, rows, width in tabs
         if rows
     ]
 

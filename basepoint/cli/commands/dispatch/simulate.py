@@ -4,13 +4,14 @@ from typing import Annotated
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import say, warn
+from basepoint.cli.terminal import say, warn, with_progress
 
 app = typer.Typer()
 
 
 @app.command()
 def simulate(
+    context: typer.Context,
     folder: Annotated[Path | None, typer.Argument(help="A dispatch folder. Default: the demo's system.")] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: the first load.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Default: the end of the last load's hour.")] = None,
@@ -47,12 +48,16 @@ def simulate(
     from basepoint.simulator.scenario import Scenario
     from basepoint.simulator.sinks import Tally, publish_steps, settle_steps
     from schemas.errors import InputError
+    from schemas.market_time import INTERVAL, iso
     from streams.kafka.broker import Broker
 
     if example:
         write_folder(example, demo_rows(seed))
         say(f"Saved the demo's simulated system. Edit it, then run: basepoint simulate {example}")
         return
+    if broker and (out or write) and getattr(context.get_parameter_source("broker"), "name", "") == "ENVIRONMENT":
+        say(f"BASEPOINT_BROKER is set, but with --{'write' if write else 'out'} nothing is published.")
+        broker = None
     if broker and (out or write):
         raise InputError("--out and --write do not go with --broker: a worker settles, and basepoint export writes")
     guard_output(out, [folder, write])
@@ -60,9 +65,14 @@ def simulate(
         raise InputError(f"{write} is not empty; name a new folder for the case")
     opened = read_folder(folder) if folder else demo_folder(seed)
     warn(*opened.warnings)
-    scenario = Scenario(opened, *span(opened, start, end), seed, losses, ideal, day_ahead)
+    first, last = span(opened, start, end)
+    say(f"Simulating {iso(first)} to {iso(last)}: {-(-(last - first) // INTERVAL):,} intervals.")
+    scenario = Scenario(opened, first, last, seed, losses, ideal, day_ahead)
     tally = Tally()
-    steps = tally.count(loop.simulate(scenario))
+    steps = with_progress(
+        tally.count(loop.simulate(scenario)),
+        lambda step: f"Reached {iso(step.end)}: {min((step.end - first) / (last - first), 1):.0%}",
+    )
     if broker:
         sent = run(publish_steps(Broker(broker, prefix), partitions, steps, speed))
         say(f"{tally}\nPublished {sent:,} simulated messages.")

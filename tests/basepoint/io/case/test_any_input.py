@@ -14,7 +14,7 @@ from basepoint import InputError
 from basepoint.io.case.coverage import measure
 from basepoint.io.case.folder import read_case
 from basepoint.io.tabular.numbers import parse_numbers
-from basepoint.io.tabular.times import Spelling, parse_times
+from basepoint.io.tabular.times import TimeFormatClues, parse_times
 from schemas.topics import TOPIC_OF
 from tests.basepoint.io.case.small_case import LONG_DAY, REAL_TIME, as_text, tables, write
 from tests.basepoint.io.case.test_spellings import parquet, workbook
@@ -136,5 +136,5 @@ def test_a_number_reads_back_however_it_is_grouped(thousandths, marks, negative)
     st.sampled_from(["%F %T", "%Y%m%dT%H%M%S", "%m/%d/%y %I:%M:%S %p", "%d-%b-%Y %T", "%B %d, %Y %T", "%Y/%m/%d %T"]),
 )
 def test_a_clock_time_reads_back_however_it_is_spelt(time, pattern):
-    values, local = parse_times(pa.array([f"{time:{pattern}}"]), Spelling(), np.array([2]))
+    values, local = parse_times(pa.array([f"{time:{pattern}}"]), TimeFormatClues(), np.array([2]))
     assert (values.tolist(), local.tolist()) == ([(time - datetime(1970, 1, 1)) // timedelta(seconds=1) * 1000], [True])

@@ -84,7 +84,7 @@ def test_a_bad_cell_is_the_only_problem_and_is_named_with_its_file_and_row(tmp_p
     [
         ("base_points.csv", "regulation_mw", "regulaton_mw"),
         ("base_points.csv", "regulation_mw", "reg_mw"),
-        ("base_points.csv", "base_point_mw", "base_point_kw"),
+        ("base_points.csv", "base_point_mw", "base_point_kv"),
         ("base_points.csv", "base_point_mw", "setpoint MW"),
         ("base_points.csv", "status", "stauts"),
         ("day_ahead.csv", "energy_mw", "mw"),
@@ -178,7 +178,7 @@ def test_a_repeated_hour_that_order_cannot_settle_is_refused(tmp_path, change):
 
 def test_a_price_stamp_in_the_lost_hour_is_refused(tmp_path):
     [problem] = problems(tmp_path, with_cell(REAL_TIME, 5, "Time Stamp", "03/10/2024 02:05:00", SHORT_DAY))
-    assert problem.startswith(f"{REAL_TIME}, row 5: time '03/10/2024 02:05:00' does not exist")
+    assert problem.startswith(f"{REAL_TIME}, row 5: Time Stamp '03/10/2024 02:05:00' does not exist")
 
 
 def test_a_number_whose_mark_nothing_explains_is_refused(tmp_path):

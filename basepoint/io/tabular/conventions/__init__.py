@@ -1,0 +1,1 @@
+"""The conventions of other systems' exports: units, time zones, quality flags, and rows that hold no data."""
