@@ -83,7 +83,7 @@ class RowDates:
             for day in run.tolist():
                 subject, time = rows[day]
                 # Registrations, parameters and bids hold until the next, so they may be old.
-                may_be_old = schema in (RESOURCES, PARAMETERS, BIDS)
+                may_be_old = schema in (RESOURCES, PARAMETERS, BIDS) or (schema is EVENTS and day > priced[0])
                 superseded = schema is BIDS and self._last_bids[subject] - time >= _YEAR * DAY
                 if day > priced[-1] or not may_be_old or (superseded and priced[0] - day >= _YEAR):
                     yield day
