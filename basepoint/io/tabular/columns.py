@@ -143,9 +143,9 @@ def match_headers(sheet: Sheet, fields: Mapping[str, Field]) -> tuple[Located, l
     return located, others, problems
 
 
-def locate(
+def check_header(
     sheet: Sheet, fields: Mapping[str, Field], report: ProblemReport, quiet: bool, unused: Collection[str] = ()
-) -> Located:
+) -> None:
     """Refuses a header that lacks a required field, or seems to misspell an optional one."""
     located, places, problems = match_headers(sheet, fields)
     others = [sheet.header[at] for at in places if fold(sheet.header[at]) not in map(fold, unused)]
@@ -163,7 +163,6 @@ def locate(
         raise HeaderError(*(f"{sheet.name}, row {sheet.header_row or 1}: {problem}" for problem in problems))
     if others and not quiet:
         report.warn(f"{sheet.name}: columns that are not used: {', '.join(map(repr, others))[:200]}")
-    return located
 
 
 def _misspells(header: str, name: str, field: Field) -> bool:

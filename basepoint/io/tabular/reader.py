@@ -9,7 +9,7 @@ import numpy as np
 
 from basepoint.io.tabular import numbers, times
 from basepoint.io.tabular.cells import CellConverter
-from basepoint.io.tabular.columns import TIME_ZONE, Field, Located, locate, match_headers
+from basepoint.io.tabular.columns import TIME_ZONE, Field, Located, check_header, match_headers
 from basepoint.io.tabular.conventions.split_times import with_joined_times
 from basepoint.io.tabular.conventions.stated import SIGNED, StatedForms, with_sign
 from basepoint.io.tabular.conventions.summary_rows import is_only_total, total_rows
@@ -55,7 +55,8 @@ class TableReader(CellConverter):
         clocks = {place: name for name, place in found.places.items() if self.fields[name].content == "time"}
         hours = {place: name in found.ends for place, name in clocks.items() if name == "hour_start"}
         self.sheet = with_joined_times(self.sheet, clocks, hours, found.places.values())
-        found = self.located or locate(self.sheet, self.fields, self.report, self.quiet, self.unused)
+        if not self.located:
+            check_header(self.sheet, self.fields, self.report, self.quiet, self.unused)
         self.places, self.ends, self._unit_place = found.places, found.ends, found.unit_place
         self.stated = StatedForms(self.sheet, self.fields, found, self.report)
         self._shifts = self._stamp_shifts()
