@@ -5,9 +5,11 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from schemas.commitment import EnergyBid, StartUp
 from schemas.field_specs import ColumnHint, RowCheck
 from schemas.fields import (
     Capacity,
+    Dollars,
     HourStart,
     Mw,
     Name,
@@ -21,7 +23,7 @@ from schemas.fields import (
     Zones,
 )
 from schemas.limits import MAX_PRICE
-from schemas.market import BidMode, Kind
+from schemas.market import BidMode, Kind, Trait
 from schemas.messages import LIMITS_IN_ORDER, Bid, Message, ParameterValue, Samples
 
 _Cost: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
@@ -48,6 +50,13 @@ class Commitment(StrEnum):
     ONLINE = auto()
     OFFLINE = auto()
     OUT = auto()
+
+
+class Decider(StrEnum):
+    """Who decides something for a unit: the ISO's market, or the unit's owner."""
+
+    ISO = auto()
+    SELF = auto()
 
 
 class Region(StrEnum):
@@ -155,6 +164,17 @@ class Unit(Message):
     efficiency: Annotated[Share, Field(gt=0)] = Field(
         1, description="The share of charged energy that storage gives back"
     )
+    commit: Decider = Field(Decider.SELF, description="Who decides when it is on: its schedules (self), or the iso")
+    min_gen_cost: Dollars | None = Field(
+        None, description="The cost of running at lol_mw, in $/h; may be negative; by default its offer up to there"
+    )
+    min_run_hours: Capacity = Field(0, description="How long it stays on after a start, in hours")
+    min_down_hours: Capacity = Field(0, description="How long it stays off after a stop, in hours")
+    initial_hours: Capacity | None = Field(
+        None, description="How long it has had its status when commitment begins, in hours; by default without end"
+    )
+    reserve_bid: _Cost = Field(0, description="Its day-ahead bid for every reserve product, in $/MW an hour")
+    managed_by: Decider = Field(Decider.ISO, description="Who keeps storage's level in its limits a day ahead")
     valid_from: Second | None = Field(None, description="When these values take effect; by default, always")
 
     checks = (LIMITS_IN_ORDER,)
@@ -167,7 +187,11 @@ class Unit(Message):
             raise ValueError(f"emergency_uol_mw {self.emergency_uol_mw:g} is below uol_mw {self.uol_mw:g}")
         if self.regulation_mw and self.regulation_rate is None:
             raise ValueError("regulation_mw needs a regulation_rate")
+        if self.min_gen_cost and (Trait.WIND in self.traits or Trait.SOLAR in self.traits):
+            raise ValueError(f"min_gen_cost is {self.min_gen_cost:g}; for wind and solar it must be 0 or empty")
         if self.kind in (Kind.STORAGE, Kind.LESR):
+            if self.min_gen_cost:
+                raise ValueError(f"min_gen_cost is {self.min_gen_cost:g}; for a {self.kind} it must be 0 or empty")
             if self.max_mwh is None or not self.lol_mw <= 0 <= self.uol_mw:
                 raise ValueError(f"a {self.kind} needs max_mwh, and 0 MW between lol_mw and uol_mw")
             if not self.min_mwh <= (self.min_mwh if self.initial_mwh is None else self.initial_mwh) <= self.max_mwh:
@@ -271,5 +295,17 @@ class Behaviour(Message):
 
 
 MarketMessage: TypeAlias = (
-    Unit | Bid | Schedule | Level | Samples | Load | Requirement | Scarcity | Action | Trip | ParameterValue
+    Unit
+    | Bid
+    | Schedule
+    | Level
+    | Samples
+    | Load
+    | Requirement
+    | Scarcity
+    | Action
+    | Trip
+    | ParameterValue
+    | StartUp
+    | EnergyBid
 )

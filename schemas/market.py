@@ -32,6 +32,7 @@ class Trait(StrEnum):
     STEAM = auto()
     FIXED_BLOCK = auto()
     LIMITED = auto()
+    TWO_HOUR_RUN = auto()
 
 
 class Status(StrEnum):

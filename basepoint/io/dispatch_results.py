@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -79,24 +79,46 @@ _ZONAL_FILES: dict[str, tuple[str, _Rows]] = {
 }
 
 
-def write_run(folder: Path, market: Market, run: Run, *, timed: bool, reads: Sequence[Path | None] = ()) -> list[str]:
-    """Returns the files' names. A timed run has zones too, and each row ends with its time point."""
-    files = _ENERGY_FILES | (_ZONAL_FILES if timed else {})
+PRICE_FILES = ("lbmp.csv", "constraints.csv", *_ZONAL_FILES)
+
+
+def csv_bytes(header: str, rows: Iterable[Sequence[Any]]) -> bytes:
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([header.split(","), *rows])
+    return text.getvalue().encode()
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes], reads: Sequence[Path | None]) -> None:
+    """Makes the folder, and writes no file unless it may write them all."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise BasepointError(f"cannot write in {folder}: {error.strerror}") from None
-    for name in files:
+    for name in contents:
         guard_output(folder / name, reads)
-    for name, (header, rows) in files.items():
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow([*header.split(","), *(["interval_end", "binding"] if timed else [])])
-        for point, end in enumerate(run.case.points):
-            stamp = [iso(end), "false" if point else "true"] if timed else []
-            writer.writerows([*row, *stamp] for row in rows(market, run, point))
+    for name, content in contents.items():
         with whole_or_nothing(folder / name) as file:
-            file.write(text.getvalue().encode())
-    return list(files)
+            file.write(content)
+
+
+def run_files(market: Market, run: Run, names: Iterable[str], binding_points: int | None) -> dict[str, bytes]:
+    """With `binding_points`, each row ends with its time point, and with whether it is one of those first points."""
+    contents = {}
+    for name in names:
+        header, rows = (_ENERGY_FILES | _ZONAL_FILES)[name]
+        lines = []
+        for point, end in enumerate(run.case.points):
+            stamp = [] if binding_points is None else [iso(end), "true" if point < binding_points else "false"]
+            lines += [[*row, *stamp] for row in rows(market, run, point)]
+        contents[name] = csv_bytes(header if binding_points is None else f"{header},interval_end,binding", lines)
+    return contents
+
+
+def write_run(folder: Path, market: Market, run: Run, *, timed: bool, reads: Sequence[Path | None] = ()) -> list[str]:
+    """Returns the files' names. A timed run has zones too, and each row ends with its time point."""
+    names = [*_ENERGY_FILES, *(_ZONAL_FILES if timed else ())]
+    write_files(folder, run_files(market, run, names, 1 if timed else None), reads)
+    return names
 
 
 def describe_run(run: Run) -> str:

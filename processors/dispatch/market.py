@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from processors.optimization.demand_curves import Demand, check_curves, demands
 from processors.optimization.fleet import Fleet, FleetState, unit_columns
 from processors.optimization.loads import Loads
 from processors.optimization.modes import action_end
-from processors.optimization.network import Network
+from processors.optimization.network import ZONE_ORDER, Network
 from processors.optimization.problem import DispatchProblem
+from schemas.commitment import EnergyBid, StartUp
 from schemas.dispatch import (
     Action,
     Commitment,
@@ -28,6 +30,7 @@ from schemas.dispatch import (
     Unit,
 )
 from schemas.errors import InputError
+from schemas.market import Kind
 from schemas.market_time import ALWAYS, FOREVER, SECOND, hour_of
 from schemas.messages import Bid, ParameterValue, Samples
 from schemas.parameters import parameters_at
@@ -48,6 +51,7 @@ def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
     return {
         "online": np.array([*(schedule.status is Commitment.ONLINE for schedule in schedules), True]),
         "out": np.array([*(schedule.status is Commitment.OUT for schedule in schedules), False]),
+        "scheduled": np.arange(len(schedules) + 1) < len(schedules),
         "schedule_mw": np.array([*(schedule.mw for schedule in schedules), None], float),
     }
 
@@ -69,6 +73,10 @@ class Market:
         self.levels = Readings()
         self.loads = Loads(network)
         self.trips: dict[tuple[str, int], Trip] = {}
+        self.start_ups: dict[str, dict[float, float]] = {}
+        """Each unit's cost of a start, by hours off."""
+        self.energy_bids: list[EnergyBid] = []
+        """Each is a block of its own, and replaces none."""
         self.overrides: Table | None = None
         self._targets: dict[tuple[str, str, int], Requirement] = {}
         self._scarcities: dict[tuple[frozenset[str], int], Scarcity] = {}
@@ -82,7 +90,10 @@ class Market:
         """Raises InputError, and changes nothing, if the message does not fit the network."""
         match message:
             case Unit():
-                self.network.bus(message.bus, f"unit {message.resource}")
+                bus = self.network.bus(message.bus, f"unit {message.resource}")
+                if bus in self.network.proxy_buses and message.kind not in (Kind.IMPORT, Kind.EXPORT):
+                    cause = f"bus {message.bus} is a proxy, which takes only imports and exports"
+                    raise InputError(f"{message.resource} is a {message.kind}, but {cause}")
                 self.units.put(self._position(message.resource), message.valid_from or ALWAYS, message)
             case Bid():
                 self.offers.put(self._position(message.resource), message.hour_start, message)
@@ -104,6 +115,13 @@ class Market:
             case Trip():
                 self._position(message.resource)
                 self.trips[message.resource, message.start] = message
+            case StartUp():
+                self._add_start_up(message)
+            case EnergyBid():
+                node = self.loads.node(message.node)
+                if message.kind != Kind.LOAD and node not in ZONE_ORDER:
+                    raise InputError(f"{message.resource} is at bus {node}, but a virtual bid stands at a zone")
+                self.energy_bids.append(message.model_copy(update={"node": node}))
             case ParameterValue():
                 check_curves({message.name: message.value})
                 self._parameters[message.name, message.valid_from or ALWAYS] = message
@@ -120,6 +138,7 @@ class Market:
         self._targets = {key: t for key, t in self._targets.items() if t.hour_start > before or key in current}
         self._scarcities = {key: s for key, s in self._scarcities.items() if (s.end or FOREVER) > before}
         self._actions = {key: a for key, a in self._actions.items() if action_end(a) > before}
+        self.energy_bids = [bid for bid in self.energy_bids if bid.hour_start >= hour_of(before)]
         self.trips = {key: trip for key, trip in self.trips.items() if (trip.end or FOREVER) > before}
         self._demands.clear()
 
@@ -149,7 +168,8 @@ class Market:
         everyone = np.arange(len(self.resources))
         columns = self.units.at(everyone, instants) | self.offers.at(everyone, instants)
         columns |= self.schedules.at(everyone, instants)
-        priced = columns.pop("offered") | columns["fixed"] | columns["intermittent"] | columns["lesr"]
+        del columns["scheduled"]
+        priced = columns["offered"] | columns["fixed"] | columns["intermittent"] | columns["lesr"]
         columns["out"] |= ~columns["registered"] | ~priced | self.tripped(instants, known_at)
         columns["online"] &= ~columns["out"]
         columns["schedule_mw"] *= columns["sign"]
@@ -177,6 +197,14 @@ class Market:
             self.parameters(start),
         )
 
+    def _add_start_up(self, row: StartUp) -> None:
+        costs = self.start_ups.get(row.resource, {}) | {row.hours_off: row.cost}
+        for (_, warm), (hours, cold) in pairwise(sorted(costs.items())):
+            if cold < warm:
+                fall = f"from {warm:g} to {cold:g} at {hours:g} hours off"
+                raise InputError(f"the start-up cost of {row.resource} falls {fall}; it may only rise")
+        self.start_ups[row.resource] = costs
+
     def _position(self, resource: str) -> int:
         return int(self.resources.encode([resource])[0])
 
@@ -185,6 +213,8 @@ class Market:
         rows = [unit_columns(unit) for unit in (*units, absent)]
         bus = np.array([self.network.bus_positions[unit.bus] for unit in (*units, absent)])
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        columns["transaction"] = columns["border"] & np.isin(bus, self.network.proxy_buses)
+        columns["fixed"] |= columns["transaction"]
         return columns | {"bus": bus, "zone": self.network.zone[bus], "registered": np.arange(len(rows)) < len(units)}
 
     def _in_force(self, instant: int) -> list[Requirement]:

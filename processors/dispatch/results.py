@@ -117,7 +117,7 @@ def statuses(run: Run, point: int) -> list[str]:
     )
 
 
-def _price_tables(
+def price_tables(
     run: Run, point: int, start: int, end: int, schemas: tuple[TableSchema, TableSchema]
 ) -> Iterator[Table]:
     yield Table.of(schemas[0], zone=ZONE_ORDER, start=start, time=end, **ancillary_prices(run, point))
@@ -141,7 +141,7 @@ def posted_tables(market: Market, interval: BindingInterval) -> list[Table]:
         **columns,
     )
     schemas = (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
-    posted = [units.take(fleet.registered[point]), *_price_tables(run, point, interval.start, interval.end, schemas)]
+    posted = [units.take(fleet.registered[point]), *price_tables(run, point, interval.start, interval.end, schemas)]
     if interval.mode in PICKUPS:
         zones = ";".join(sorted(interval.zones))
         posted.append(
@@ -177,4 +177,4 @@ def day_ahead_tables(market: Market, run: Run) -> Iterator[Table]:
         yield Table.of(
             tables.DAY_AHEAD, resource=list(map(load_resource, nodes.names)), time=end - HOUR, energy_mw=load_mw
         )
-        yield from _price_tables(run, point, end - HOUR, end, (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES))
+        yield from price_tables(run, point, end - HOUR, end, (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES))

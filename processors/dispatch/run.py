@@ -120,7 +120,7 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
     changed = (bounds != ramp_bounds(model.limits, pricing=False)).any(axis=0)
     program.change_constraints(np.where(changed, model.ramps, ABSENT), *bounds)
     transmission.solve()
-    shadow = -program.duals(transmission.rows) / case.weights
+    shadow = program.duals(transmission.rows) / case.weights
     return Run(
         case,
         model.limits,
@@ -130,20 +130,24 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         program.values(model.energy),
         prices(program, case, transmission, model.requirements, services.regulation),
         program.cost,
-        _binding(case, model, shadow, transfers),
+        binding_limits(program, case, transmission, model.flows, transfers),
         [transmission.limits[column] for column in np.flatnonzero((np.abs(shadow) > ZERO).any(axis=0))],
         started,
     )
 
 
-def _binding(case: DispatchProblem, model: _PhysicalPass, shadow: Array, transfers: Array) -> list[list[Binding]]:
+def binding_limits(
+    program: Program, case: DispatchProblem, transmission: TransmissionConstraints, flows: Array, transfers: Array
+) -> list[list[Binding]]:
+    """By time point: the limits that have a shadow price in the program's last solve."""
+    shadow = -program.duals(transmission.rows) / case.weights
     binding: list[list[Binding]] = [[] for _ in case.points]
     for point, column in np.argwhere(np.abs(shadow) > ZERO).tolist():
-        number, price = model.transmission.limits[column], float(shadow[point, column])
-        limit, flow_mw = case.network.limits[number], float(model.flows[point, number])
+        number, price = transmission.limits[column], float(shadow[point, column])
+        limit, flow_mw = case.network.limits[number], float(flows[point, number])
         limit_mw = limit.high_mw if price > 0 else limit.low_mw
         binding[point].append(Binding(limit.name, limit.contingency, flow_mw, limit_mw, price))
-    shadow = -model.program.reduced_costs(model.transmission.transfers) / case.weights
+    shadow = -program.reduced_costs(transmission.transfers) / case.weights
     for point, column in np.argwhere(np.abs(shadow) > ZERO).tolist():
         line, price = case.network.dc_lines[column], float(shadow[point, column])
         limit_mw = line.max_mw if price > 0 else line.min_mw

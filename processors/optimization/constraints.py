@@ -91,8 +91,8 @@ def regulation(program: Program, case: DispatchProblem, limits: Limits) -> Array
     return program.variables(able & _is_required(case, "regulation"), 0, most, regulation_offers(case) * case.weights)
 
 
-def reserves(program: Program, case: DispatchProblem, limits: Limits) -> tuple[Array, Array]:
-    """Adds the ten-minute and thirty-minute reserve variables, at no cost (15.4.1.2, 15.4.3.1)."""
+def reserves(program: Program, case: DispatchProblem, limits: Limits, bid: Array | float = 0.0) -> tuple[Array, Array]:
+    """Adds the ten-minute and thirty-minute reserve variables (15.4.1.2, 15.4.3.1). In real time they are bid at 0."""
     fleet = case.fleet
     eligible = fleet.reserves & (fleet.zone != NO_ZONE) & (limits.ceiling_mw > 0) & _is_required(case, *LEVELS)
     synchronised = eligible & limits.dispatchable
@@ -102,7 +102,7 @@ def reserves(program: Program, case: DispatchProblem, limits: Limits) -> tuple[A
 
     def product(minutes: int, off_line: Array) -> Array:
         most = np.where(off_line, limits.ceiling_mw, np.minimum(minutes * fleet.emergency_rate, limits.ceiling_mw))
-        return program.variables(synchronised | off_line, 0, most)
+        return program.variables(synchronised | off_line, 0, most, bid * case.weights)
 
     return product(SPINNING_MINUTES, quick), product(SYNCHRONISED_30_MINUTES, slow)
 
@@ -145,8 +145,13 @@ def storage(program: Program, case: DispatchProblem, energy: Array, services: Se
     program.constrain(every, min_mwh, [(1, least), *held], np.inf)
 
 
-def requirements(program: Program, case: DispatchProblem, services: Services) -> Requirements:
-    """What is scheduled, and the shortfall along the demand curve, make up each target."""
+def requirements(
+    program: Program, case: DispatchProblem, services: Services, off_line: Services | None = None
+) -> Requirements:
+    """What is scheduled, and the shortfall along the demand curve, make up each target.
+
+    Where the program decides who is on line, `off_line` has the reserves that units give while they are not.
+    """
     required = [
         (point, demand)
         for point, demands in enumerate(case.demands)
@@ -174,5 +179,8 @@ def requirements(program: Program, case: DispatchProblem, services: Services) ->
         (inside & (product == "30min"), services.thirty_minute[point]),
         (np.ones(1), short),
     ]
+    if off_line is not None:
+        terms.append((inside & np.isin(product, ["10min", "30min"]), off_line.ten_minute[point]))
+        terms.append((inside & (product == "30min"), off_line.thirty_minute[point]))
     most = np.where([demand.capped for demand in demands], target, np.inf)
     return Requirements(demands, point, zones, program.constrain(np.ones(len(demands), bool), target, terms, most))

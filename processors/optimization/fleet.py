@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from schemas.dispatch import Unit
+from schemas.dispatch import Decider, Unit
 from schemas.limits import MAX_MW
 from schemas.market import BidMode, Kind, Trait
 from schemas.tables import Array
@@ -44,6 +44,17 @@ class Fleet:
     fixed: Array
     fixed_block: Array
     intermittent: Array
+    iso_committed: Array
+    self_managed: Array
+    min_gen_cost: Array
+    """NaN where the offer prices the minimum."""
+    min_run_hours: Array
+    min_down_hours: Array
+    initial_hours: Array
+    reserve_bid: Array
+    transaction: Array
+    """An import or export at a proxy bus. Commitment schedules it if it has an offer, and dispatch holds it there."""
+    offered: Array
     registered: Array
     online: Array
     out: Array
@@ -85,6 +96,13 @@ def unit_columns(unit: Unit) -> dict[str, Any]:
         "fixed": export or (unit.bid_mode is BidMode.FIXED and unit.kind is not Kind.LESR),
         "fixed_block": Trait.FIXED_BLOCK in unit.traits and not stores,
         "intermittent": intermittent and not stores,
+        "iso_committed": unit.commit is Decider.ISO,
+        "self_managed": unit.managed_by is Decider.SELF,
+        "min_gen_cost": np.nan if unit.min_gen_cost is None else float(unit.min_gen_cost),
+        "min_run_hours": float(unit.min_run_hours),
+        "min_down_hours": float(unit.min_down_hours),
+        "initial_hours": np.inf if unit.initial_hours is None else float(unit.initial_hours),
+        "reserve_bid": float(unit.reserve_bid),
     }
 
 

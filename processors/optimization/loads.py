@@ -46,13 +46,22 @@ class Loads:
         self._nodes: LoadNodes | None = None
 
     def add(self, load: Load) -> None:
-        node = load.node if load.node in self._network.bus_positions else ZONE_NAMES.get(load.node.upper(), load.node)
-        if node not in self.forecasts and not len(self._buses(node)):
+        self.forecasts.setdefault(self.node(load.node), {})[load.time] = load
+        self._nodes = None
+
+    def node(self, name: str) -> str:
+        """A bus's name, or NYISO's name for a zone. Raises InputError if no load can be there."""
+        network = self._network
+        node = name if name in network.bus_positions else ZONE_NAMES.get(name.upper(), name)
+        if node in self.forecasts:
+            return node
+        if not len(buses := self.buses(node)):
             if node in ZONE_ORDER:
                 raise InputError(f"zone {node} has load, but no bus is in it")
-            raise InputError(unknown("zone or bus", node, [*ZONE_ORDER, *self._network.buses]))
-        self.forecasts.setdefault(node, {})[load.time] = load
-        self._nodes = None
+            raise InputError(unknown("zone or bus", node, [*ZONE_ORDER, *network.buses]))
+        if buses[0] in network.proxy_buses:
+            raise InputError(f"bus {node} is a proxy, so it can have no load; write an export instead")
+        return node
 
     def forget(self, before: int) -> None:
         for forecast in self.forecasts.values():
@@ -69,7 +78,7 @@ class Loads:
         self._nodes = self._nodes or self._compile()
         return self._nodes
 
-    def _buses(self, node: str) -> Array:
+    def buses(self, node: str) -> Array:
         network = self._network
         if node in ZONE_ORDER:
             return np.flatnonzero(network.zone == ZONE_ORDER.index(node))
@@ -77,7 +86,7 @@ class Loads:
 
     def _compile(self) -> LoadNodes:
         network, names = self._network, sorted(self.forecasts)
-        members = [self._buses(node) for node in names]
+        members = [self.buses(node) for node in names]
         weights = [np.maximum(network.load_mw[buses], 0) for buses in members]
         shares = [
             weight / weight.sum() if weight.sum() else np.full(len(weight), 1 / len(weight)) for weight in weights

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from schemas.commitment import Proxy
 from schemas.dispatch import Branch, Bus, ContingencyBranch, DcLine, InterfaceBranch
 from schemas.errors import InputError
 from schemas.fields import unknown
@@ -63,6 +64,7 @@ class Network:
         interfaces: Sequence[InterfaceBranch] = (),
         contingencies: Sequence[ContingencyBranch] = (),
         dc_lines: Sequence[DcLine] = (),
+        proxies: Sequence[Proxy] = (),
     ) -> None:
         if not buses:
             raise InputError("the network has no buses")
@@ -70,6 +72,11 @@ class Network:
         self.bus_positions = _positions("bus", self.buses)
         self.zone = np.array([ZONE_ORDER.index(bus.zone) if bus.zone else NO_ZONE for bus in buses])
         self.load_mw = np.array([bus.load_mw for bus in buses], float)
+        self.proxies = list(proxies)
+        self.proxy_buses = np.array([self.bus(proxy.bus, "proxies") for proxy in proxies], int)
+        self.zone[self.proxy_buses] = NO_ZONE
+        for bus in self.proxy_buses[self.load_mw[self.proxy_buses] != 0]:
+            raise InputError(f"bus {self.buses[bus]} is a proxy, so its load_mw must be 0; write an export instead")
         self.reference = next((position for position, bus in enumerate(buses) if bus.reference), 0)
         for name in set(self.buses) & set(ZONE_ORDER):
             if np.flatnonzero(self.zone == ZONE_ORDER.index(name)).tolist() != [self.bus_positions[name]]:
@@ -81,6 +88,7 @@ class Network:
         self._refuse_islands(self._incidence, "the network")
         susceptance = np.array([1 / (branch.x * branch.tap) for branch in branches])
         self._resistance = np.array([branch.r for branch in branches]) / BASE_MVA
+        self.has_losses = bool(self._resistance.any())
         self._others = np.delete(np.arange(len(buses)), self.reference)
         self._flow_of_angle = (sparse.diags_array(susceptance, shape=(len(branches),) * 2) @ self._incidence).tocsr()
         self._flow_of_angle = self._flow_of_angle[:, self._others]

@@ -39,10 +39,14 @@ class Prices:
         return np.asarray(self.energy[:, None] + self.losses + self.congestion)
 
 
+def zonal_weights(case: DispatchProblem) -> Array:
+    """17.1.5: a bus counts in its zone by its load. In a zone without load, all buses count alike."""
+    return np.asarray(np.maximum(case.load_mw, 0) + 1e-12)
+
+
 def _zonal(case: DispatchProblem, component: Array) -> Array:
-    """17.1.5: the load-weighted mean. A zone without load takes the plain mean of its buses."""
     members = case.network.zone[:, None] == np.arange(NO_ZONE)
-    load = np.maximum(case.load_mw, 0) + 1e-12
+    load = zonal_weights(case)
     total = load @ members
     return np.asarray((load * component) @ members / np.where(total > 0, total, np.nan))
 

@@ -20,6 +20,30 @@ class SolveError(BasepointError):
     """The solver found no optimum."""
 
 
+class InfeasibleError(SolveError):
+    """No solution exists."""
+
+
+class TimeLimitError(SolveError):
+    """No solution was found in time, though one may exist."""
+
+
+_ERRORS = {
+    highspy.HighsModelStatus.kInfeasible: InfeasibleError,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: InfeasibleError,
+    highspy.HighsModelStatus.kTimeLimit: TimeLimitError,
+}
+
+
+def new_solver(time_limit_seconds: float) -> highspy.Highs:
+    """A silent solver on one thread, so that the same input gives the same solution."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("time_limit", float(time_limit_seconds))
+    return highs
+
+
 def _numbered(where: Array, first: int) -> Array:
     numbers = np.full(where.shape, ABSENT, np.int32)
     numbers[where] = np.arange(first, first + np.count_nonzero(where))
@@ -36,9 +60,7 @@ class Program:
     """A linear program. It may grow or change after a solve, and the next solve starts from the last basis."""
 
     def __init__(self, time_limit_seconds: float) -> None:
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("time_limit", float(time_limit_seconds))
+        self._highs = new_solver(time_limit_seconds)
         # These programs are nearly solved by their bounds: presolve takes longer than it saves.
         self._highs.setOptionValue("presolve", "off")
         self._values = self._reduced_costs = self._duals = np.zeros(1)
@@ -86,7 +108,8 @@ class Program:
     def solve(self) -> None:
         self._highs.run()
         if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise SolveError(f"the solver found no dispatch: {self._highs.modelStatusToString(status).lower()}")
+            cause = self._highs.modelStatusToString(status).lower()
+            raise _ERRORS.get(status, SolveError)(f"the solver found no dispatch: {cause}")
         solution = self._highs.getSolution()
         self._values = np.array([*solution.col_value, 0.0])
         self._reduced_costs = np.array([*solution.col_dual, 0.0])

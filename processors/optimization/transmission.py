@@ -1,6 +1,7 @@
 """The two families that need the network: balance with losses, and transmission limits."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,33 @@ _TOLERANCE_MW = 1e-5
 _ADDED_AT_ONCE = 20
 
 
+class SpreadInjections(NamedTuple):
+    """Variables, by time point and node, each of which injects at several buses."""
+
+    variables: Array
+    shares: Array
+    """By time point, node and bus."""
+
+
 class TransmissionConstraints:
     """The power balance and the flow limits of a program.
 
     Few limits ever bind, so a limit is added only if it is `watched`, or once a solution breaks it.
     """
 
-    def __init__(self, program: Program, case: DispatchProblem, energy: Array, watched: Sequence[int]) -> None:
+    def __init__(
+        self,
+        program: Program,
+        case: DispatchProblem,
+        energy: Array,
+        watched: Sequence[int],
+        spread: SpreadInjections | None = None,
+    ) -> None:
         self._program, self._case, self._energy = program, case, energy
         lines, points = case.network.dc_lines, len(case.points)
+        self._spread = spread or SpreadInjections(
+            np.empty((points, 0), np.int32), np.empty((points, 0, len(case.network.buses)))
+        )
         low, high = [line.min_mw for line in lines], [line.max_mw for line in lines]
         self.transfers = program.variables(np.ones((points, len(lines)), bool), low, high)
         self.limits: list[int] = []
@@ -42,6 +61,7 @@ class TransmissionConstraints:
         terms = [
             (np.take_along_axis(self.delivery_factors, case.fleet.bus, axis=1), self._energy),
             (self.delivery_factors @ network.dc_injections.T, self.transfers),
+            (np.einsum("tnb,tb->tn", self._spread.shares, self.delivery_factors), self._spread.variables),
             (np.array([1, -1]), self._gap),
         ]
         self.balance = self._program.constrain(np.ones(len(demand), bool), demand, terms, demand)
@@ -58,6 +78,7 @@ class TransmissionConstraints:
         terms = [
             (factors[:, case.fleet.bus].swapaxes(0, 1), self._energy[:, None].repeat(len(limits), axis=1)),
             (factors @ network.dc_injections.T, self.transfers[:, None].repeat(len(limits), axis=1)),
+            (factors @ self._spread.shares.swapaxes(1, 2), self._spread.variables[:, None].repeat(len(limits), axis=1)),
             (np.array([1, -1]), over),
         ]
         low, high = network.low_mw[limits] - fixed_flow_mw, network.high_mw[limits] - fixed_flow_mw
@@ -82,6 +103,7 @@ class TransmissionConstraints:
     def injections(self) -> Array:
         case, values = self._case, self._program.values
         injections: Array = values(self.transfers) @ case.network.dc_injections - case.load_mw
+        injections += np.einsum("tn,tnb->tb", values(self._spread.variables), self._spread.shares)
         np.add.at(injections, (np.arange(len(injections))[:, None], case.fleet.bus), values(self._energy))
         return injections
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from basepoint.io.tabular.message_file import MessageFile
-from schemas import dispatch, messages
+from schemas import commitment, dispatch, messages
 from schemas.fields import HourStart, Instant, Mw, ResourceName
 
 
@@ -28,8 +28,11 @@ _FILES = (
     MessageFile("interfaces", dispatch.InterfaceBranch, ("interface", "branch")),
     MessageFile("contingencies", dispatch.ContingencyBranch, ("contingency", "branch")),
     MessageFile("dc_lines", dispatch.DcLine, ("line",)),
+    MessageFile("proxies", commitment.Proxy, ("bus",)),
     MessageFile("units", dispatch.Unit, ("resource", "valid_from")),
     MessageFile("offers", OfferStep, ("resource", "hour_start", "to_mw")),
+    MessageFile("start_ups", commitment.StartUp, ("resource", "hours_off")),
+    MessageFile("energy_bids", commitment.EnergyBid, ("resource", "hour_start", "price")),
     MessageFile("schedules", dispatch.Schedule, ("resource", "time")),
     MessageFile("load", dispatch.Load, ("node", "time"), quiet=True),
     MessageFile("requirements", dispatch.Requirement, ("product", "region", "hour_start")),

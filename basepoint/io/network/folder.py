@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from basepoint.io.network.bid_checks import check_energy_bids
 from basepoint.io.network.file_schemas import FILE_SCHEMAS
 from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.delimited import read_toml_text
@@ -23,7 +24,7 @@ from basepoint.io.tabular.sources import Source, find_sources
 from processors.dispatch.market import Market
 from processors.dispatch.results import load_resource
 from processors.optimization.network import Network
-from schemas.dispatch import Behaviour, Unit
+from schemas.dispatch import Behaviour, Decider, Unit
 from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.limits import MAX_LOAD_HOLE_DAYS
@@ -32,9 +33,20 @@ from schemas.market_time import ALWAYS, DAY, FOREVER, iso
 from schemas.messages import Bid, DayAhead, ParameterValue, Samples, describe
 from schemas.parameters import parse_overrides
 
-_NETWORK = ("buses", "branches", "interfaces", "contingencies", "dc_lines")
-_BY_UNIT = ("offers", "schedules", "trips", "telemetry", "levels", "behaviours")
-_MARKET_FILES = ("units", "schedules", "load", "requirements", "scarcity", "actions", "trips", "levels")
+_NETWORK = ("buses", "branches", "interfaces", "contingencies", "dc_lines", "proxies")
+_BY_UNIT = ("offers", "schedules", "trips", "telemetry", "levels", "behaviours", "start_ups")
+_MARKET_FILES = (
+    "units",
+    "schedules",
+    "load",
+    "requirements",
+    "scarcity",
+    "actions",
+    "trips",
+    "levels",
+    "start_ups",
+    "energy_bids",
+)
 FILE_NAMES = {fold(name): name for name in FILE_SCHEMAS} | {"loads": "load", "behaviors": "behaviours"}
 
 
@@ -81,11 +93,21 @@ def _sheets(source: Source, mapping: FolderMapping, report: ProblemReport) -> It
         report.warn(f"{source.name} was not read: it is not named as a file of a dispatch folder")
 
 
+def _block_key(row: _Row, seen: Counter[str], report: ProblemReport) -> tuple[str, int]:
+    """Equal bids in one file are blocks of their own, but a second copy of the file adds none."""
+    text = row.message.model_dump_json()
+    seen[text] += 1
+    if seen[text] > 1:
+        report.warn(f"{row.file}: {row.message.resource} has rows that are the same; each counts as a block")
+    return text, seen[text]
+
+
 def _read_rows(sources: list[Source], mapping: FolderMapping, report: ProblemReport) -> dict[str, list[_Row]]:
     found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FILE_SCHEMAS}
     for source in sources:
         with report.gathering():
             for schema, sheet in _sheets(source, mapping, report):
+                blocks: Counter[str] = Counter()
                 for number, cells in schema.rows(sheet, report):
                     if schema.name == "load" and "mw" not in cells:
                         report.warn(f"{sheet.name}: some rows have no load, and are bridged by the rows around them")
@@ -95,7 +117,10 @@ def _read_rows(sources: list[Source], mapping: FolderMapping, report: ProblemRep
                     except ValidationError as error:
                         report.refuse_row(sheet.name, "their values", number, describe(error))
                         continue
-                    first = found[schema.name].setdefault(tuple(getattr(row.message, n) for n in schema.identity), row)
+                    key = tuple(getattr(row.message, name) for name in schema.identity)
+                    if schema.name == "energy_bids":
+                        key = _block_key(row, blocks, report)
+                    first = found[schema.name].setdefault(key, row)
                     if first.message != row.message:
                         same = " and ".join(schema.identity)
                         cause = f"disagrees with {first.file}, row {first.number}, of the same {same}"
@@ -142,22 +167,29 @@ def _check_units(rows: dict[str, list[_Row]], loads: list[str], report: ProblemR
     first_offers = {offer.resource: offer.hour_start for offer in offers}
     begins = min((row.message.time for row in rows["load"]), default=FOREVER)
     scheduled = {row.message.resource for row in rows["schedules"] if row.message.mw is not None}
+    proxies = {row.message.bus for row in rows["proxies"]}
     for file, number, unit in rows["units"]:
-        if lacking := _lacks(unit, unit.resource in first_offers, unit.resource in scheduled):
+        if lacking := _lacks(unit, unit.resource in first_offers, unit.resource in scheduled, unit.bus in proxies):
             report.refuse_row(file, "what a unit lacks", number, f"{unit.resource} needs {lacking}")
-        elif _lacks(unit, False, True) and first_offers[unit.resource] > max(begins, unit.valid_from or ALWAYS):
+        elif _lacks(unit, False, True, unit.bus in proxies) and first_offers[unit.resource] > max(
+            begins, unit.valid_from or ALWAYS
+        ):
             since = iso(first_offers[unit.resource])
             report.warn(f"{file}, row {number}: {unit.resource} has no offer before {since}, and is out until then")
         if unit.resource in loads:
             report.refuse_row(file, "resource", number, f"{unit.resource} is the name of a load; rename the unit")
 
 
-def _lacks(unit: Unit, offered: bool, scheduled: bool) -> str:
+def _lacks(unit: Unit, offered: bool, scheduled: bool, at_proxy: bool) -> str:
     """Says what input a unit needs before it can be dispatched, or returns "" if it has all of it."""
     if unit.kind is Kind.LESR:
         return ""
     if Trait.WIND in unit.traits or Trait.SOLAR in unit.traits:
         return "" if scheduled else "a forecast: mw in schedules.csv"
+    if at_proxy:
+        return "" if offered or scheduled else "an offer in offers.csv, or a schedule: mw in schedules.csv"
+    if unit.commit is Decider.ISO and unit.kind in (Kind.GENERATOR, Kind.STORAGE):
+        return "" if offered else "an offer in offers.csv, as the iso commits it"
     if unit.bid_mode is BidMode.FIXED or unit.kind is Kind.EXPORT:
         return "" if scheduled else "a schedule, as it is fixed: mw in schedules.csv"
     return "" if offered else "an offer in offers.csv, or the bid_mode fixed"
@@ -200,6 +232,8 @@ def read_folder(folder: Path, *, network_only: bool = False) -> DispatchFolder:
                 market.add(parameter)
     if not network_only:
         _check_units(rows, list(map(load_resource, market.loads.nodes.names)), report)
+    report.raise_problems()
+    check_energy_bids(rows["energy_bids"], market, report)
     report.raise_problems()
     behaviours, day_ahead = ([row.message for row in rows[name]] for name in ("behaviours", "day_ahead"))
     doubted = [f"{doubt.files[0]}: {doubt.evidence}; {doubt.cause}" for doubt in report.doubts]

@@ -1,0 +1,1 @@
+"""Unit commitment: one mixed-integer model, and the runs that use it."""

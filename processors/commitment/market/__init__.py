@@ -1,0 +1,1 @@
+"""The commitment model on a market, with the network and the services of dispatch."""

@@ -1,0 +1,1 @@
+"""The commitment model on one bus, by the rules of the pglib-uc library."""
