@@ -1,4 +1,4 @@
-# The whole pipeline on one machine, fed with a simulated day. docs/operations.md says how to make the three secrets.
+# The whole pipeline on one machine. docs/operations.md says how to make the three secrets.
 
 x-basepoint: &basepoint
   build:
@@ -21,6 +21,10 @@ x-with-ledger: &with-ledger
 
 x-token: &token
   BASEPOINT_TOKEN: ${BASEPOINT_TOKEN:?set it in .env, as docs/operations.md shows}
+
+x-simulated: &simulated
+  BASEPOINT_BROKER: kafka:19092
+  BASEPOINT_PREFIX: simulated.
 
 x-probe: &probe
   interval: 10s
@@ -80,19 +84,15 @@ services:
 
   ledger:
     <<: *basepoint
-    command: [ledger]
-    environment: *with-ledger
+    command: [ledger, --metrics-host=0.0.0.0, --metrics-port=6067]
+    environment:
+      <<: [*with-ledger, *token]
     depends_on:
       kafka: {condition: service_healthy}
       postgres: {condition: service_healthy}
     healthcheck:
       <<: *probe
-      # It has no port. This shows that it can sign in to its database, and has made its tables.
-      test:
-        - CMD
-        - python
-        - -c
-        - import os, psycopg; psycopg.connect(os.environ['BASEPOINT_LEDGER']).execute('TABLE bookmarks')
+      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:6067/readyz')"]
 
   console:
     <<: *basepoint
@@ -106,14 +106,36 @@ services:
       <<: *probe
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8080/readyz')"]
 
-  # A simulated day in real time. When it ends, the restart plays it again.
+  # The profile `simulated` has topics and a ledger of its own, so nothing made up can reach a real bill.
+  # It plays a day in real time. When the day ends, the restart plays it again.
   feed:
     <<: *basepoint
+    profiles: [simulated]
     entrypoint: [sh, -c]
     command:
       - basepoint demo --write /tmp/day && exec basepoint replay /tmp/day --samples --speed=1 --shift-to-now
+    environment: *simulated
+
+  simulated-worker:
+    <<: *basepoint
+    profiles: [simulated]
+    command: [worker, --metrics-port=6069]
+    environment: *simulated
+    healthcheck:
+      <<: *probe
+      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:6069/readyz')"]
+
+  # Given no ledger, a console fills a temporary one from its topic.
+  simulated-console:
+    <<: *basepoint
+    profiles: [simulated]
+    command: [console, --host=0.0.0.0, --port=8081]
     environment:
-      BASEPOINT_BROKER: kafka:19092
+      <<: [*simulated, *token]
+    ports: ["127.0.0.1:8081:8081"]
+    healthcheck:
+      <<: *probe
+      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8081/readyz')"]
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -5,6 +5,7 @@ global:
 
 rule_files:
   - alerts.yml
+  - ledger_alerts.yml
 
 scrape_configs:
   - job_name: basepoint
@@ -14,4 +15,8 @@ scrape_configs:
       - names: [worker]
         type: A
         port: 6066
+        refresh_interval: 10s
+      - names: [ledger]
+        type: A
+        port: 6067
         refresh_interval: 10s

@@ -1,5 +1,6 @@
 """The compose file, with no container engine: as Compose reads it, and with its commands run as plain processes."""
 
+import json
 import os
 import re
 import shlex
@@ -18,10 +19,13 @@ from basepoint.billing.ledger.store import Ledger
 from basepoint.cli import app
 from streams.runtime.tokens import Tokens
 from tests.support import postgres
+from tests.support.recovery import hours
 from tests.support.system import ROOT, eventually, free_port, require
+from tests.support.worker import send
 
 SECRETS = {"BASEPOINT_TOKEN": "fleet-0123456789abcdef", "POSTGRES_PASSWORD": postgres.PASSWORD, "GRAFANA_PASSWORD": "g"}
-OURS = ("worker", "ledger", "console", "feed")
+REAL, SIMULATED = ("worker", "ledger", "console"), ("feed", "simulated-worker", "simulated-console")
+OURS = (*REAL, *SIMULATED)
 
 
 def compose_config(secrets, folder):
@@ -29,7 +33,8 @@ def compose_config(secrets, folder):
     plugin = subprocess.run("docker compose version", shell=True, capture_output=True).returncode == 0
     if not plugin:
         require("docker-compose")
-    command = [*(["docker", "compose"] if plugin else ["docker-compose"]), f"--env-file={folder / '.env'}", "config"]
+    command = [*(["docker", "compose"] if plugin else ["docker-compose"]), f"--env-file={folder / '.env'}"]
+    command += ["--profile=simulated", "config"]
     environment = {name: value for name, value in os.environ.items() if name not in SECRETS}
     return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 
@@ -88,6 +93,13 @@ def test_ports_are_on_loopback_data_is_in_volumes_and_every_server_has_a_health_
         assert any(volume.startswith(f"{name}:") for volume in services[name]["volumes"])
 
 
+def test_simulated_data_runs_only_on_request_and_shares_neither_topics_nor_ledger_with_real_data(services):
+    assert {name for name, service in services.items() if service.get("profiles")} == set(SIMULATED)
+    assert {services[name]["environment"].get("BASEPOINT_PREFIX") for name in REAL} == {None}
+    assert {services[name]["environment"]["BASEPOINT_PREFIX"] for name in SIMULATED} == {"simulated."}
+    assert [name for name in SIMULATED if "BASEPOINT_LEDGER" in services[name]["environment"]] == []
+
+
 def test_the_services_find_each_other_and_their_files(services):
     kafka, prometheus, grafana = services["kafka"], services["prometheus"], services["grafana"]
     (broker,) = {services[name]["environment"]["BASEPOINT_BROKER"] for name in OURS}
@@ -97,8 +109,9 @@ def test_the_services_find_each_other_and_their_files(services):
     (script,) = prometheus["command"]
     config = on_host(prometheus, re.search(r"--config.file=(\S+)", script)[1])
     (job,) = yaml.safe_load(config.read_text())["scrape_configs"]
-    (workers,) = job["dns_sd_configs"]
-    assert f"--metrics-port={workers['port']}" in services[workers["names"][0]]["command"]
+    assert [found["names"] for found in job["dns_sd_configs"]] == [["worker"], ["ledger"]]
+    for found in job["dns_sd_configs"]:
+        assert f"--metrics-port={found['port']}" in services[found["names"][0]]["command"]
     assert f"> {job['authorization']['credentials_file']})" in script
 
     provisioning = on_host(grafana, "/etc/grafana/provisioning")
@@ -127,7 +140,9 @@ def running(command, environment):
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def test_run_as_processes_the_services_become_healthy_and_the_feed_reaches_the_ledger(services, broker, tmp_path):
+def test_run_as_processes_the_services_become_healthy_and_only_real_input_reaches_the_ledger(
+    services, broker, tmp_path
+):
     """Only addresses, the prefix and the feed's speed are changed."""
     with ExitStack() as stack:
         database = stack.enter_context(postgres.PostgresServer()).new_database()
@@ -136,7 +151,7 @@ def test_run_as_processes_the_services_become_healthy_and_the_feed_reaches_the_l
             "postgres:5432/basepoint": database.partition("@")[2],
             "0.0.0.0": "127.0.0.1",
             "6066": str(free_port()),
-            "8080": str(free_port()),
+            **{port: str(free_port()) for port in ("6067", "6069", "8080", "8081")},
             "/tmp/day": str(tmp_path / "day"),
             "--speed=1": "--speed=300",
         }
@@ -147,7 +162,10 @@ def test_run_as_processes_the_services_become_healthy_and_the_feed_reaches_the_l
 
         def start(service):
             environment = dict(zip(service["environment"], local(service["environment"].values()), strict=True))
-            environment |= {"PATH": search_path, "BASEPOINT_PREFIX": broker.prefix}
+            environment |= {
+                "PATH": search_path,
+                "BASEPOINT_PREFIX": broker.prefix + environment.get("BASEPOINT_PREFIX", ""),
+            }
             command = local([*service.get("entrypoint", ["basepoint"]), *service["command"]])
             probe = local(service.get("healthcheck", {}).get("test", ())[1:])
             process = stack.enter_context(running(command, environment))
@@ -159,12 +177,16 @@ def test_run_as_processes_the_services_become_healthy_and_the_feed_reaches_the_l
         processes, probes = zip(*(start(services[name]) for name in OURS), strict=True)
         for healthy in probes:
             eventually(healthy, pause=1)
+
+        def api(port, route):
+            headers = {"Authorization": f"Bearer {SECRETS['BASEPOINT_TOKEN']}"}
+            request = urllib.request.Request(f"http://127.0.0.1:{swaps[port]}/api/v1/{route}", headers=headers)
+            with urllib.request.urlopen(request, timeout=30) as response:
+                return json.load(response)
+
+        eventually(lambda: api("8081", "fleet")["net_cents"], pause=0.5)
+        send(broker, hours(0, 1, ["REAL"]).messages())
         ledger = stack.enter_context(Ledger(database))
-        line = eventually(lambda: next(iter(list(ledger.latest(charge="energy_imbalance"))), None), pause=0.5)
-        headers = {"Authorization": f"Bearer {SECRETS['BASEPOINT_TOKEN']}"}
-        request = urllib.request.Request(
-            f"http://127.0.0.1:{swaps['8080']}/api/v1/postings?limit=1000", headers=headers
-        )
-        with urllib.request.urlopen(request, timeout=30) as response:
-            assert line.resource in response.read().decode()
-        assert [process.poll() for process in processes] == [None] * 4
+        eventually(lambda: list(ledger.latest(charge="energy_imbalance")), pause=0.5)
+        assert {each["line"]["resource"] for each in api("8080", "postings?limit=1000")["postings"]} == {"REAL"}
+        assert [process.poll() for process in processes] == [None] * len(OURS)

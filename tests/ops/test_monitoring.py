@@ -1,4 +1,4 @@
-"""The alerts and the dashboard, against a real Prometheus that scrapes a real worker."""
+"""The alerts and the dashboard, against a real Prometheus that scrapes a real worker and ledger's writer."""
 
 import json
 import math
@@ -16,12 +16,19 @@ from streams.dispatch.metrics import DispatchMetrics as DispatchMetrics
 from streams.kafka.broker import Broker
 from streams.kafka.writer import OutgoingMessage
 from tests.support.random_market import random_market
+from tests.support.recovery import LedgerProcess
 from tests.support.system import ROOT, eventually, free_port, require
 from tests.support.worker import WorkerProcess, send, settled
 
 FOLDER = ROOT / "ops/prometheus"
 TOKEN = "fleet-0123456789abcdef"
-RULES = yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]
+RULE_FILES = ("alerts", "ledger_alerts")
+RULES = [
+    rule
+    for name in RULE_FILES
+    for group in yaml.safe_load((FOLDER / f"{name}.yml").read_text())["groups"]
+    for rule in group["rules"]
+]
 PANELS = json.loads((ROOT / "ops/grafana/dashboards/basepoint.json").read_text())["panels"]
 
 
@@ -37,13 +44,13 @@ def fetch(url, **headers):
 
 
 @contextmanager
-def prometheus(folder, worker_port):
-    """With the stack's configuration, but for the worker's address, the token's place and the pace."""
+def prometheus(folder, *ports):
+    """With the stack's configuration, but for the addresses, the token's place and the pace."""
     require("prometheus")
     config = yaml.safe_load((FOLDER / "in-compose.yml").read_text())
     (job,) = config["scrape_configs"]
     del job["dns_sd_configs"]
-    job["static_configs"] = [{"targets": [f"127.0.0.1:{worker_port}"]}]
+    job["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in ports]}]
     job["authorization"]["credentials_file"] = "token"
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(FOLDER / name) for name in config["rule_files"]]
@@ -70,17 +77,21 @@ def prometheus(folder, worker_port):
 def scraped(kafka, tmp_path_factory):
     """A worker that has settled a few hours and rejected one message while Prometheus watched."""
     broker = Broker(kafka, f"test-{os.urandom(4).hex()}.")
+    folder, environment = tmp_path_factory.mktemp("prometheus"), os.environ | {"BASEPOINT_TOKEN": TOKEN}
     with (
-        WorkerProcess(broker, env=os.environ | {"BASEPOINT_TOKEN": TOKEN}) as worker,
-        prometheus(tmp_path_factory.mktemp("prometheus"), worker.port) as query,
+        WorkerProcess(broker, env=environment) as worker,
+        LedgerProcess(broker, f"--ledger={folder / 'ledger.db'}", env=environment) as writer,
+        prometheus(folder, worker.port, writer.port) as query,
     ):
-        eventually(lambda: query("basepoint_waiting_lines"))
+        eventually(lambda: query("basepoint_waiting_lines") and query("basepoint_ledger_lag_messages"))
         send(broker, [OutgoingMessage("telemetry", b"G", b"not json"), *random_market(1).messages()])
         settled(broker)
-        page = fetch(f"http://127.0.0.1:{worker.port}/metrics", Authorization=f"Bearer {TOKEN}")
+        pages = [
+            fetch(f"http://127.0.0.1:{each.port}/metrics", Authorization=f"Bearer {TOKEN}") for each in (worker, writer)
+        ]
         ((_, done_at),) = query("vector(time())")
         eventually(lambda: query(f"timestamp(basepoint_partitions) > {done_at}"))
-        yield query, page
+        yield query, pages
 
 
 def test_every_query_of_the_dashboard_returns_numbers(scraped):
@@ -103,13 +114,14 @@ def test_every_series_that_an_alert_selects_exists(scraped):
     assert [name for name in selectors if not query(name) and name.partition("{")[0] not in dispatch] == []
 
 
-def test_promtool_passes_a_running_workers_metrics(scraped):
-    promtool("check", "metrics", input=scraped[1])
+def test_promtool_passes_the_metrics_of_running_processes(scraped):
+    for page in scraped[1]:
+        promtool("check", "metrics", input=page)
 
 
-def test_the_manual_lists_exactly_the_workers_metrics(scraped):
+def test_the_manual_lists_exactly_their_metrics(scraped):
     listed = re.findall(r"^\| `(basepoint_\w+)`", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(re.findall(r"^# TYPE (basepoint_\w+)", scraped[1], re.MULTILINE))
+    assert sorted(listed) == sorted(re.findall(r"^# TYPE (basepoint_\w+)", "".join(scraped[1]), re.MULTILINE))
 
 
 def test_promtool_passes_both_configurations():
@@ -118,12 +130,14 @@ def test_promtool_passes_both_configurations():
 
 
 def test_the_alerts_pass_their_unit_tests():
-    promtool("test", "rules", "alerts.test.yml")
+    promtool("test", "rules", *(f"{name}.test.yml" for name in RULE_FILES))
 
 
 def test_every_alert_is_tested_both_ways_and_has_a_section_in_the_runbook():
     names = {rule["alert"] for rule in RULES}
-    groups = yaml.safe_load((FOLDER / "alerts.test.yml").read_text())["tests"]
+    groups = [
+        each for name in RULE_FILES for each in yaml.safe_load((FOLDER / f"{name}.test.yml").read_text())["tests"]
+    ]
     tested = {(case["alertname"], "exp_alerts" in case) for group in groups for case in group["alert_rule_test"]}
     assert tested == {(name, firing) for name in names for firing in (False, True)}
     assert set(re.findall(r"^## (Basepoint\w+)", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)) == names

@@ -36,6 +36,10 @@ def hours(first, last, names=NAMES):
     return market.send("clock", through=at(last * 3600))
 
 
+class LedgerProcess(WorkerProcess):
+    SUBCOMMAND = "ledger"
+
+
 class Deployment:
     def __init__(self, broker, folder, partitions=2):
         self.broker, self.folder, self.ledger = broker, folder, folder / "ledger.db"

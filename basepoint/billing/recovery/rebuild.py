@@ -25,6 +25,7 @@ from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of
 from schemas.tables import Table
 from streams.kafka.broker import SETTLEMENTS, Broker, TopicsError
+from streams.kafka.ranges import SEEKING, last_records
 from streams.kafka.writer import owner
 from streams.recovery.partitions import add_partitions, refuse_running_workers, restore_topics
 from streams.recovery.state_writer import StateWriter, discard_state, take_over
@@ -145,15 +146,18 @@ async def _write_state(producer: FencedProducer, history: TopicHistory, result: 
         await writer.add([carry.of_subjects(own)])
     engine.clock = deepcopy(history.clock)
     read = input_partitions(producer.broker, number)
-    stamps = {name: history.decoders[at.partition].newest_sent.get(name) for name, at in read.items()}
-    await writer.finish(
-        checkpoint_of(
-            engine,
-            partitions=result.partitions,
-            offsets={name: history.ends.get(at, 0) for name, at in read.items()},
-            newest_sent={name: stamp for name, stamp in stamps.items() if stamp},
-        )
-    )
+    ends = {at: history.ends.get(at, 0) for at in read.values()}
+    async with producer.broker.consumer(**SEEKING) as consumer:
+        lasts = await last_records(consumer, ends)
+    # The worker tells by the newest stamp whether its offset still means the same.
+    stamps = {
+        name: max(lasts[at].timestamp, history.decoders[at.partition].newest_sent.get(name, 0))
+        for name, at in read.items()
+        if at in lasts
+    }
+    offsets = {name: ends[at] for name, at in read.items()}
+    progress = {"offsets": offsets, "newest_sent": stamps, "topic_ids": history.topic_ids}
+    await writer.finish(checkpoint_of(engine, partitions=result.partitions, **progress))
 
 
 def _share_of(batch: Iterable[Table], resources: set[str]) -> Iterator[Table]:

@@ -19,7 +19,7 @@ from schemas.tables import Array, StringDictionary, Table, TableSchema
 from schemas.topics import TOPICS
 from streams.kafka.broker import SETTLEMENTS, Broker
 from streams.kafka.ranges import SEEKING, merged, partitions_of, read_ranges
-from streams.kafka.reader import end_offsets
+from streams.kafka.reader import describe, end_offsets
 from streams.recovery.span_index import INDEXED, SpanIndex
 from streams.settlement.decode import Decoded, Decoder
 from streams.settlement.export import PassedOver, place_of, read_lines
@@ -45,6 +45,7 @@ class TopicHistory(AbstractContextManager["TopicHistory"]):
         """By the number of the partition."""
         self.ends: dict[TopicPartition, int] = {}
         """How far each partition has been read."""
+        self.topic_ids: dict[str, str] = {}
         self.cut: list[str] = []
         """The topics from which messages have been deleted that may have borne on the span."""
 
@@ -62,6 +63,8 @@ class TopicHistory(AbstractContextManager["TopicHistory"]):
 
     async def read(self) -> None:
         broker = self._broker
+        found = await describe(broker, [*TOPICS, SETTLEMENTS])
+        self.topic_ids = {name: topic.id for name, topic in found.items() if topic.id}
         indexed = await partitions_of(broker, INDEXED)
         whole = await partitions_of(broker, TOPICS.keys() - INDEXED)
         # A price of the next hour shows that the span's last interval is overdue.
