@@ -51,7 +51,7 @@ def test_a_monthly_row_needs_no_numbered_hour(reconcile):
 
 
 def test_a_monthly_difference_comes_with_a_command_that_explains_it(reconcile):
-    result = reconcile(BY_HOUR, "G,2024-04-30 00:00,CAP,799000")
+    result = reconcile(BY_HOUR, "G,2024-04-30 00:00,CAP,799000", "G,2024-04-13 10:00,EN,5")
     assert (result.status, "month 2024-04  800,000.00  799,000.00" in result.out) == (1, True)
     (advice,) = (row.split() for row in result.out.splitlines() if "basepoint explain" in row)
     assert "80000 * 10 = 800000" in command(*advice[1:]).out
