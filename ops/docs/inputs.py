@@ -1,18 +1,27 @@
 """Writes docs/fields.md from the messages' models: python ops/docs/inputs.py"""
 
 import inspect
+import pkgutil
+import re
 from collections.abc import Iterator
+from importlib import import_module
 from math import isfinite
 from pathlib import Path
-from typing import Any, get_args
+from types import ModuleType
+from typing import Any, TypeGuard, get_args
 
 from pydantic import BaseModel
 
+import basepoint.io
+import schemas
 from basepoint.cli.asyncapi import CHANNELS
 from basepoint.io.case.file_schemas import FILE_SCHEMAS as CASE_FILES
+from basepoint.io.case.other_tables import OTHER_TABLES
 from basepoint.io.network.file_schemas import FILE_SCHEMAS as DISPATCH_FILES
+from basepoint.io.tabular.message_file import MessageFile
 from schemas.field_specs import FieldSpec, field_specs
 from schemas.market_time import HOUR, SECOND
+from schemas.messages import Message
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "fields.md"
 
@@ -44,6 +53,11 @@ def _values(spec: FieldSpec) -> str:
     return f"{values}; up to {spec.width:,} in a message" if spec.width else values
 
 
+def _fault(problem: str) -> str:
+    """A check's message without its values: "lol_mw {lol_mw:g} is above" becomes "`lol_mw` is above"."""
+    return re.sub(r"(?:\b(\w+) (?=\{\1\b))?\{(\w+)[^}]*\}", r"`\2`", problem)
+
+
 def _input_table(model: type[BaseModel]) -> Iterator[str]:
     yield "| Field | Meaning | Values | Default |\n|---|---|---|---|"
     for name, spec in field_specs(model).items():
@@ -56,7 +70,7 @@ def _input_table(model: type[BaseModel]) -> Iterator[str]:
         ]
         yield f"| {' | '.join(cells)} |"
     for check in getattr(model, "checks", ()):
-        yield f"\nRefused with: `{check.problem.replace(':g}', '}')}`."
+        yield f"\nIt is refused if {_fault(check.problem)}."
 
 
 def _nested_models(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -74,16 +88,42 @@ def _output_rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
                 yield from _output_rows(nested, f"{prefix}{name}.")
 
 
+def _members(package: ModuleType) -> Iterator[Any]:
+    """What the modules of a package define or import, in the order of their names."""
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        yield from vars(import_module(module.name)).values()
+
+
+def _is_input(value: object) -> TypeGuard[type[Message]]:
+    return isinstance(value, type) and issubclass(value, Message) and bool(field_specs(value))
+
+
+def _files() -> Iterator[tuple[type[BaseModel], str]]:
+    """A reader lists its files in a dict by name, each with its model alone, in a tuple or in a MessageFile."""
+    for listing in (member for member in _members(basepoint.io) if isinstance(member, dict)):
+        for name, file in listing.items():
+            model = (
+                file.model if isinstance(file, MessageFile) else file[0] if isinstance(file, tuple) and file else file
+            )
+            if isinstance(name, str) and (isinstance(file, MessageFile) or _is_input(model)):
+                in_case = listing is not DISPATCH_FILES and (name in CASE_FILES or name in OTHER_TABLES)
+                yield model, f"a {'case' if in_case else 'dispatch folder'}'s `{name}.csv`"
+
+
 def places() -> dict[type[BaseModel], list[str]]:
-    """Each model, with the topics and files that carry it."""
-    found: dict[type[BaseModel], list[str]] = {}
+    """Each model, with the topics and files that carry it. Every message in `schemas/` is found without a list."""
+    found: dict[type[BaseModel], dict[str, None]] = {}
     for model, place in (
         *((channel.model, f"the topic `{name}`") for name, channel in CHANNELS.items()),
         *((file.schema.model, f"a case's `{name}.csv`") for name, file in CASE_FILES.items()),
-        *((file.model, f"a dispatch folder's `{name}.csv`") for name, file in DISPATCH_FILES.items()),
+        *_files(),
     ):
-        found.setdefault(model, []).append(place)
-    return found
+        found.setdefault(model, {})[place] = None
+    for model in filter(_is_input, _members(schemas)):
+        if model not in found and not model.__name__.startswith("_"):
+            fitting = (name for name, columns in OTHER_TABLES.items() if field_specs(model).keys() >= set(columns))
+            found[model] = {f"a case's `{name}.csv`": None for name in fitting}
+    return {model: list(where) for model, where in found.items()}
 
 
 def page() -> str:
@@ -94,7 +134,7 @@ def page() -> str:
             part, rows = "Output", ["| Field | Meaning |\n|---|---|", *_output_rows(model)]
         else:
             part, rows = "Input", list(_input_table(model))
-        about = f"{inspect.getdoc(model)}\n\nFound in {', '.join(where)}."
+        about = f"{inspect.getdoc(model)}\n\nFound in {', '.join(where)}." if where else inspect.getdoc(model)
         sections[part].append("\n".join([f"### {model.__name__}\n\n{about}\n", *rows, ""]))
     return "\n".join([_OPENING, *("\n".join([f"## {part}\n", *models]) for part, models in sections.items())])
 

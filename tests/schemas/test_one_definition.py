@@ -123,7 +123,7 @@ def test_the_json_schema_and_the_docs_follow_it(followed):
         "description": description,
     }
     assert f"| `heat_mw` | {description} | 0 to 50 | `7` |" in followed["docs"]
-    assert "{heat_mw} MW is too cold" in followed["docs"]
+    assert "It is refused if `heat_mw` MW is too cold." in followed["docs"]
 
 
 @pytest.mark.parametrize(("name", "expected"), [("price_cap", "9"), ("half_cent", "and so does another file")])

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from basepoint.io.mitigation.file_schemas import FILE_SCHEMAS
 from basepoint.io.tabular.columns import Field
 from basepoint.io.tabular.message_file import MessageFile, checked_column
-from basepoint.io.tabular.names import one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader, is_constant
 from basepoint.io.tabular.sheet import Sheet
@@ -23,11 +23,17 @@ _EMPTY = {"text": np.int32, "time": np.int64, "number": np.float64}
 _SHOWN = 5
 
 
+def _flag(name: str, text: str) -> str:
+    if text.lower() not in _FLAGS:
+        raise ValueError(f"{name} {text[:60]!r} is not true or false")
+    return _FLAGS[text.lower()]
+
+
 def _field(name: str, spec: FieldSpec) -> Field:
     if spec.content == "day":
         return Field("time", spec.required, ("date",))
     if spec.content == "flag":
-        return Field("text", clean=one_of(f"value of {name}, which is true or false:", _FLAGS))
+        return Field("text", clean=partial(_flag, name))
     return checked_column(name, spec)
 
 

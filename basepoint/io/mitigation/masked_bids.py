@@ -1,17 +1,21 @@
 """NYISO's masked generator bids (*biddata_genbids.csv), as it posts them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from basepoint.io.case.other_tables import MASKED_BIDS
 from basepoint.io.mitigation.columns import ColumnReader, joined
 from basepoint.io.tabular.columns import Field
 from basepoint.io.tabular.names import checked_name, one_of, whole
+from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader
-from basepoint.io.tabular.sheet import Sheet, fold
+from basepoint.io.tabular.sheet import Block, Cells, Content, Sheet, fold
 from processors.mitigation.rounding import nearest_cent
 from schemas.limits import MAX_MW, MAX_PRICE
 from schemas.market_time import HOUR, instant_of
@@ -79,6 +83,30 @@ def _fields(sheet: Sheet) -> dict[str, Field]:
     return fields | {cost: dollars for costs in _SERVICE_COSTS.values() for cost in costs if fold(cost) in headers}
 
 
+class _UnpaddedSheet(Sheet):
+    """A CSV file whose numbers are padded with spaces. Trimming them is far faster than reading any form of number."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet, self.name, self.header = sheet, sheet.name, sheet.header
+        self.header_row, self.delimiter = sheet.header_row, sheet.delimiter
+
+    def blocks(self, wanted: Mapping[int, Content], report: ProblemReport) -> Iterator[Block]:
+        for block in self._sheet.blocks(wanted, report):
+            numbers = {place: block.columns[place] for place, content in wanted.items() if content == "number"}
+            with suppress(pa.ArrowInvalid):  # the usual reader then says which cell is no number
+                numbers = {place: _as_floats(cells) for place, cells in numbers.items()}
+            yield replace(block, columns={**block.columns, **numbers})
+
+
+def _as_floats(cells: Cells) -> Cells:
+    if not pa.types.is_string(cells.type):
+        return cells
+    trimmed = pc.ascii_trim_whitespace(cells)
+    filled = pc.binary_length(trimmed).cast(pa.bool_())
+    with_nulls = pa.Array.from_buffers(pa.string(), len(trimmed), [filled.buffers()[1], *trimmed.buffers()[1:]])
+    return with_nulls.cast(pa.float64())
+
+
 class _MaskedReader:
     """Turns each block into narrow rows, and keeps its steps apart."""
 
@@ -88,7 +116,8 @@ class _MaskedReader:
         self._step_count = 0
 
     def blocks(self, sheet: Sheet) -> Iterator[Rows]:
-        reader = TableReader(sheet, _fields(sheet), self._files.report, quiet=True)
+        source = _UnpaddedSheet(sheet) if sheet.delimiter == "," else sheet
+        reader = TableReader(source, _fields(sheet), self._files.report, quiet=True)
         if absent := [name for name in reader.fields if name not in reader.places and name != "time_zone"]:
             self._files.report.refuse(f"{sheet.name}, row {sheet.header_row or 1}: no column for {', '.join(absent)}")
             return
