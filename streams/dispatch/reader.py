@@ -9,6 +9,7 @@ from collections.abc import Collection
 from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
 
 from schemas.market_time import ALWAYS, FOREVER
 from streams.dispatch.checkpoint import DispatchCheckpoint
@@ -80,7 +81,7 @@ class DispatchReader:
         while True:
             try:
                 return await resumptions(self._checker, self._marks)
-            except BrokerError as error:
+            except (BrokerError, KafkaError) as error:
                 log.warning("Dispatch waits: %s", error)
                 await asyncio.sleep(CHECK_EVERY_SECONDS)
 

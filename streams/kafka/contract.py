@@ -89,8 +89,9 @@ def _risks(
         yield "rights", "grows without end, because Kafka denies this client the Delete right on it"
     if found.in_sync < found.copies:
         yield "durability", f"has a partition with {found.in_sync} of its {found.copies} copies in sync"
+    if "DescribeConfigs" in found.denied:
+        yield "rights", "cannot be checked, because Kafka denies this client the DescribeConfigs right on it"
     if settings is None:
-        yield "rights", "cannot be checked: this client needs the DescribeConfigs right on it"
         return
     if use.is_record or use.is_state:
         yield from (("retention", text) for text in _losses(settings, years if use.is_record else None))

@@ -19,7 +19,8 @@ _REGISTRY_HEADER_BYTES = 5
 _TELEGRAF = {"fields", "name", "tags", "timestamp"}
 _UNIT_TAGS = ("unit", "units", "uom")
 _QUALITY = ("quality", "Quality")
-_OPC_GOOD = range(192, 220)
+_GOOD = {"", "true", "valid", "normal", "actual", "measured", "verified", *map(str, range(192, 220))}
+"""0 is left out: it is good in OPC UA but bad in classic OPC, and one message cannot show which is meant."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_SECONDS = (9e8, 5e9)
 """1998 to 2128. The span is so narrow that a number's size tells its unit."""
@@ -91,8 +92,8 @@ def _telegraf(model: type[messages.Message], metric: dict[str, Any]) -> dict[str
 def _check_quality(quality: object) -> None:
     for flag in quality if isinstance(quality, list) else [quality]:
         text = str(flag).strip().lower()
-        if not (text.startswith(("good", "ok")) or text == "true" or text in map(str, _OPC_GOOD)):
-            right = "only Good, OK, true and OPC's 192 to 219 are used"
+        if not (text.startswith(("good", "ok")) or text in _GOOD):
+            right = "a value is used if it is Good, OK, Valid, true, or OPC's 192 to 219"
             raise UnusableError("bad_quality", f"its quality is {flag!r:.40}; {right}")
 
 

@@ -3,12 +3,14 @@
 aiokafka stops at version 5 of the Metadata request. A topic's id came with version 10 (Kafka 2.8), defined here.
 """
 
+import random
 from base64 import urlsafe_b64encode
 from collections.abc import Iterable
+from contextlib import suppress
 from io import BytesIO
 from typing import Any, NamedTuple
 
-from aiokafka.errors import TopicAuthorizationFailedError
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
@@ -83,15 +85,24 @@ async def describe_topics(client: Any, topics: Iterable[str]) -> dict[str, Topic
     """Those of the topics that exist, by full name. `client` is an admin client or a consumer. It creates none."""
     if not (wanted := set(topics)):
         return {}
-    connection = client._client
     try:
-        found = (await connection.send(connection.get_random_node(), _DescribeTopics(wanted))).to_object()["topics"]
+        found = await _ask(client._client, _DescribeTopics(wanted))
     except NotImplementedError:
         # Asking an older broker for a topic by name may create it.
-        found = (await connection.send(connection.get_random_node(), MetadataRequest(None))).to_object()["topics"]
+        found = await _ask(client._client, MetadataRequest(None))
     if hidden := sorted(t["topic"] for t in found if t["error_code"] == TopicAuthorizationFailedError.errno):
         raise TopicsError(f"Kafka denies this client the Describe right on the topic {', '.join(hidden)}")
     return {topic["topic"]: _description(topic) for topic in found if topic["topic"] in wanted and topic["partitions"]}
+
+
+async def _ask(connections: Any, request: Any) -> Any:
+    """Tries the brokers in turn, because one that has just died is still listed."""
+    nodes = [node.nodeId for node in connections.cluster.brokers()]
+    *others, last = random.sample(nodes, len(nodes))
+    for node in others:
+        with suppress(KafkaError):
+            return (await connections.send(node, request)).to_object()["topics"]
+    return (await connections.send(last, request)).to_object()["topics"]
 
 
 def _description(topic: dict[str, Any]) -> TopicDescription:

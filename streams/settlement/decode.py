@@ -26,7 +26,6 @@ SENT_HEADER = "basepoint-sent"
 _PLANNED = [TOPIC_OF[schema] for schema in (tables.DAY_AHEAD, tables.BIDS, tables.EVENTS)]
 _REAL_TIME_BID_RANK = 1 << 52
 """Added to the time that orders corrections, so that a bid for real time wins over any that names no market."""
-_TIMESTAMP = attrgetter("timestamp")
 _RETRY_IN_CHUNKS_OF = 64
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
@@ -93,9 +92,7 @@ class Decoder:
         if None in values or max(map(len, values)) > limits.MAX_MESSAGE_BYTES:
             return None
         read = columnar.read(topic, values, sent)
-        if read is None or not self._all_own(read.resources):
-            return None
-        if topic.time_field != "valid_from" and not _is_timely(topic, records, int(read.table["time"].max())):
+        if read is None or not self._all_own(read.resources) or not _is_timely(topic, records, read.table):
             return None
         into.times.setdefault(topic.name, []).extend(_needed_from(topic, read.stamps).tolist())
         return read.table
@@ -152,12 +149,20 @@ def _lead(topic: Topic, market: str | None = None) -> int:
     return stamps.SCHEDULE_LEAD if topic in _PLANNED or market == "day_ahead" else stamps.MEASUREMENT_LEAD
 
 
-def _is_timely(topic: Topic, records: Sequence[ConsumerRecord], newest: int) -> bool:
-    """Whether even the earliest of the records could claim the newest time that any of them does."""
-    room = stamps.received(min(records, key=_TIMESTAMP)) - newest
-    return room + _lead(topic) >= 0 or (
-        room + stamps.SCHEDULE_LEAD >= 0 and all(map(stamps.is_ahead_on_purpose, records))
-    )
+def _is_timely(topic: Topic, records: Sequence[ConsumerRecord], table: Table) -> bool:
+    """Whether `stamps.check_date` would pass every record. False may also mean that it must be asked."""
+    if topic.time_field == "valid_from":
+        return True
+    first, last = records[0], records[-1]
+    # Where the broker's stamps rise along the batch, as they do unless its clock is set back, `sent` is the arrival.
+    if (
+        stamps.received(first) == first.timestamp == table["sent"][0]
+        and stamps.received(last) == last.timestamp == table["sent"].max()
+    ):
+        lead = int((table["time"] - table["sent"]).max())
+    else:
+        lead = int(table["time"].max()) - stamps.received(min(records, key=attrgetter("timestamp")))
+    return lead <= _lead(topic) or (lead <= stamps.SCHEDULE_LEAD and all(map(stamps.is_ahead_on_purpose, records)))
 
 
 def _needed_from(topic: Topic, times: Any) -> Any:

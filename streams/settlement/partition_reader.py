@@ -57,8 +57,8 @@ class PartitionReader:
 
     async def start(self, last: Checkpoint) -> None:
         self.topic_ids = await self._output_ids()
-        for name, identity in self.topic_ids.items():
-            if last.topic_ids.get(name, identity) != identity:
+        for name, present in self.topic_ids.items():
+            if last.topic_ids.get(name, present) != present:
                 raise TopicsError(f"the topic {self._broker.topic(name)} was made anew. {REBUILD_ADVICE}")
         marks = {
             partition: ReadMark(last.offsets.get(name, 0), last.newest_sent.get(name, 0), last.topic_ids.get(name))

@@ -3,15 +3,18 @@
 import asyncio
 import time
 
+import orjson
 import pytest
+from aiokafka import ConsumerRecord
 
 from schemas.market_time import DAY, HOUR, MINUTE, iso, parse_instant
 from schemas.tables import by_hour
+from schemas.topics import TOPICS
 from streams.kafka.stamps import AHEAD_HEADER
 from streams.kafka.writer import publisher
 from streams.replay.load_profile import LoadProfile
 from streams.replay.producer import ReplayProducer
-from streams.settlement.decode import Decoder
+from streams.settlement.decode import Decoded, Decoder
 from tests.streams.settlement.test_decode import decode
 from tests.support.market import START, Market, at
 from tests.support.worker import PARTITIONS, Feed, WorkerProcess, plant_hours, rejects, send, settled
@@ -89,3 +92,13 @@ def test_a_replay_that_runs_ahead_is_settled_but_for_its_misdated_row(broker):
     with WorkerProcess(broker):
         feed.assert_equal_to_settle()
     assert {reject.topic.removeprefix(broker.prefix) for reject in rejects(broker)} == {"telemetry", "clock"}
+
+
+def test_in_a_long_backlog_each_message_is_judged_by_its_own_arrival():
+    values = [orjson.dumps(MEASURED["telemetry"](ARRIVAL + hour * HOUR)) for hour in (0, 9, 2, 9)]
+    records = [
+        ConsumerRecord("telemetry", 0, offset, ARRIVAL + hour * HOUR, 1, None, values[offset], None, 0, 0, ())
+        for offset, hour in enumerate((0, 1, 2, 9))
+    ]
+    Decoder(0, 1).decode(TOPICS["telemetry"], records, decoded := Decoded())
+    assert [reject.offset for reject in decoded.rejects] == [1]

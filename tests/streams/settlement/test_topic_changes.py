@@ -25,15 +25,25 @@ from tests.support.worker import (
 HOME = owner(b"G", PARTITIONS)
 
 
-def test_odd_headers_and_tombstones_stop_nothing(broker):
+async def lag_behind_an_open_transaction(broker, worker):
+    async with broker.producer(transactional_id=broker.prefix + "plant") as producer:
+        await producer.begin_transaction()
+        await producer.send_and_wait(broker.topic("agc"), b"{}", partition=0)
+        lag = await asyncio.to_thread(eventually, lambda: worker.metric('lag_messages{partition="0",topic="agc"}'))
+        await producer.abort_transaction()
+    return lag
+
+
+def test_odd_headers_and_tombstones_stop_nothing_and_lag_counts_an_open_transaction(broker):
     feed = Feed(broker)
     messages = feed.messages(plant_hours(1))
     send(broker, [message for message in messages if message.topic != "telemetry"])
     samples = [message.value for message in messages if message.topic == "telemetry"]
     asyncio.run(send_with_header_name(broker, "telemetry", HOME, samples, b"\xff\xfe"))
     send(broker, [OutgoingMessage(topic, b"G", None) for topic in ("meter", "state")])
-    with WorkerProcess(broker):
+    with WorkerProcess(broker) as worker:
         feed.assert_equal_to_settle()
+        assert asyncio.run(lag_behind_an_open_transaction(broker, worker)) == 1
     assert [(reject.topic, reject.reason) for reject in rejects(broker)] == [(broker.topic("meter"), "not_json")]
 
 
