@@ -1,19 +1,23 @@
+import re
 from typing import TYPE_CHECKING
 
 import typer
 
 from basepoint.cli import options
-from basepoint.cli.terminal import results, say, warn
+from basepoint.cli.terminal import WAITING, printable, results, say, warn
 
 if TYPE_CHECKING:
     from basepoint.io.case.coverage import Coverage
 
 app = typer.Typer()
+_MOST_LISTED = 5
 
 
 @app.command()
 def check(case: options.CaseFolder) -> None:
-    """List every problem of a case folder, and what input each resource has, without settling."""
+    """List every problem and doubt of a case folder, how each file is read, and what input each resource has."""
+    from basepoint.cli.doubts import report_doubts
+    from basepoint.doubts import doubts_of
     from basepoint.io.case.coverage import measure
     from basepoint.io.case.folder import read_case
     from basepoint.io.tabular.problems import ProblemReport
@@ -21,14 +25,34 @@ def check(case: options.CaseFolder) -> None:
     report = ProblemReport()
     try:
         with read_case(case, report) as checked:
+            checked.is_whole = True
             coverage = measure(checked.hours())
-        for warning in coverage.shortfalls():
-            report.warn(warning)
+            doubts = doubts_of(checked)
+        _show_readings(report.notes)
         _show(coverage)
     finally:
         warn(*report.warnings)
+        if report.suggestions:
+            say(f"If these guesses are right, put them in {case / 'mapping.toml'}:")
+            print(*dict.fromkeys(report.suggestions), sep="\n\n", end="\n\n", flush=True)
+    if doubts:
+        report_doubts(doubts)
+        raise typer.Exit(WAITING)
     count = len(report.warnings)
     say(f"{case} can be settled" + (f", with {count} {'warning' if count == 1 else 'warnings'}." if count else "."))
+
+
+def _show_readings(notes: dict[str, list[str]]) -> None:
+    """A line for each file. Many files that are read alike, such as a month of prices, share one."""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, (first, *rest) in sorted(notes.items()):
+        alike.setdefault((re.sub(r"^[\d,]+ rows? of ", "", first), *rest), []).append(name)
+    for reading, names in alike.items():
+        if len(names) > _MOST_LISTED:
+            print(printable(f"{names[0]} and {len(names) - 1:,} more: {'; '.join(reading)}"))
+        else:
+            print(*(printable(f"{name}: {'; '.join(notes[name])}") for name in names), sep="\n")
+    print()
 
 
 def _show(coverage: "Coverage") -> None:

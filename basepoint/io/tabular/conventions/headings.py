@@ -39,10 +39,14 @@ _ZONE_FIRST = re.compile(rf"({_ZONE})[\s_.-]+(.*)", re.IGNORECASE)
 _EPOCH = re.compile(r"(?:(?:unix|epoch)[ _]?)*(?:[mun]?s|sec|(?:milli)?seconds|millis)?", re.IGNORECASE)
 _ZONE_LABEL = re.compile(r"(?:time[ _]?zone|\btz|utc[ _]offset)\b\s*(?:[:=\t]|is\b|\s)[\s:=]*([^\t;|]+)", re.IGNORECASE)
 _ZONE_PHRASE = re.compile(
-    rf"(?:\b(?:time ?stamps?|times|dates?|hours)\b(?:\s|:|=|are|is|shown|given|in)+"
-    rf"|\btime in |(?<![\dM] )[(\[])({_ZONE})\b",
+    r"(?:\b(?:time ?stamps?|times|dates?|hours)\b(?:\s|:|=|are|is|shown|given|in)+|\btime in "
+    rf"|(?<![\dM] )[(\[](?=UTC|GMT|E[SDP]T|\w+ (?:\w+ )?Time))({_ZONE})\b",
     re.IGNORECASE,
 )
+_ABOUT_THE_EXPORT = re.compile(
+    r"(exported|generated|created|printed|(export|run|report) (date|time))\b.*\d", re.IGNORECASE
+)
+_ABOUT_THE_PLANT = re.compile(r"(capacity|rating|nameplate|total|peak|max|limit).*\d", re.IGNORECASE)
 _UNIT_PHRASE = re.compile(
     r"(?:(?:\b|eng)(?:units?(?: of measure(?:ment)?)?|uom)\b[\s:=]*|\bin |[(\[])([a-z]+(?:[ -]hours?)?)\b(?!\s*/)",
     re.IGNORECASE,
@@ -82,8 +86,13 @@ def read_heading(header: str) -> Heading:
 
 def zones_above(lines: Iterable[str]) -> list[str]:
     """The time zones that these lines state. The zone of a time, such as that of the export itself, does not count."""
-    found = (_ZONE_LABEL.search(line) or _ZONE_PHRASE.search(line) for line in lines)
+    found = (_ZONE_LABEL.search(line) or _zone_phrase(line) for line in lines)
     return [_zone_in(parts[1].strip(" .\"'")) for parts in found if parts]
+
+
+def _zone_phrase(line: str) -> re.Match[str] | None:
+    phrase = _ZONE_PHRASE.search(line)
+    return None if phrase and _ABOUT_THE_EXPORT.search(line) and not re.match("(?i)times", phrase[0]) else phrase
 
 
 def _zone_in(text: str) -> str:
@@ -92,4 +101,5 @@ def _zone_in(text: str) -> str:
 
 
 def units_above(lines: Iterable[str]) -> set[Unit]:
-    return {unit for line in lines for word in _UNIT_PHRASE.findall(line) if (unit := unit_named(word))}
+    stating = (line for line in lines if not _ABOUT_THE_PLANT.search(line))
+    return {unit for line in stating for word in _UNIT_PHRASE.findall(line) if (unit := unit_named(word))}

@@ -25,7 +25,8 @@ class StatedForms:
     def __init__(self, sheet: Sheet, fields: Mapping[str, Field], located: Located, report: ProblemReport) -> None:
         self._sheet, self._located, self._report = sheet, located, report
         self._hourly = "hour_start" in fields
-        self.units_row, self._below = row_of_units(sheet) or (-1, [""] * len(sheet.header))
+        contents = {place: fields[name].content for name, place in located.places.items()}
+        self.units_row, self._below = row_of_units(sheet, contents) or (-1, [""] * len(sheet.header))
         self._lines = ["\t".join(filter(None, row))[:500] for row in sheet.above]
         self.units: dict[str, Unit] = {}
         self.zones: dict[str, StatedZone] = {}
@@ -67,11 +68,8 @@ class StatedForms:
     def _find_unit(self, name: str, place: int, own: Unit) -> None:
         sheet, in_header = self._sheet, self._located.units.get(name)
         in_column = sheet.top_cells(self._located.unit_place)[:1] if self._located.unit_place is not None else []
-        over = [
-            row[place]
-            for row in sheet.above
-            if len(row) > place and (len(row) == len(sheet.header) or not any(map(_is_label, row)))
-        ]
+        wordy = [row for row in sheet.above if len(row) > place and not any(cell[:1].isdigit() for cell in row)]
+        over = [row[place] for row in wordy if len(row) == len(sheet.header) or not any(map(_is_label, row))]
         for units, where in (
             ({unit_named(sheet.rule.unit)}, f"as {MAPPING_FILE} says"),
             (set(map(unit_named, in_column)), "or as each row says"),
@@ -98,6 +96,11 @@ class StatedForms:
                 self._report.warn(f"{sheet.name}: {title} is read as {unit.name}, {where}")
             self.units[name] = unit
             return
+        if self._below[place].strip("-[]() ") and not unit_named(self._below[place]):
+            raise InputError(
+                f"{sheet.name}, row {self.units_row}: {sheet.titles[place]} is in {self._below[place][:30]!r}, which is "
+                f"not a unit such as {own.name}"
+            )
         self.units[name] = own
 
 

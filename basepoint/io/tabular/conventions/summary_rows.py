@@ -9,22 +9,25 @@ import pyarrow.compute as pc
 
 from basepoint.io.tabular.conventions.headings import is_zone, unit_named
 from basepoint.io.tabular.numbers import flags, is_filled, view
-from basepoint.io.tabular.sheet import Cells, Sheet
+from basepoint.io.tabular.sheet import Cells, Content, Sheet
 from schemas.tables import Array
 
-_OTHER_UNIT = re.compile(r"[(\[]?(\$|usd|\$ ?/.*|[km]w ?/ ?min\w*|mmbtu.*)[)\]]?", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\$|%|usd|eur|(\$|usd|[km]w) ?/.*|mmbtu.*|\[\D+\]|\(\D+\)", re.IGNORECASE)
 _SUMMARY = r"(?i)\b((sub)?totals?|sum|average|mean|count|min(imum)?|max(imum)?)\b"
 _ONLY_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
-def row_of_units(sheet: Sheet) -> tuple[int, list[str]] | None:
-    """The number and cells of the first row below the header, if it names units and has no number or date."""
+def row_of_units(sheet: Sheet, contents: Mapping[int, Content]) -> tuple[int, list[str]] | None:
+    """The number and cells of the first row below the header, if it has units in place of numbers, and no data."""
     number, cells = next(((n, row) for n, row in enumerate(sheet.top, sheet.header_row + 1) if any(row)), (0, []))
-    has_digits = any(re.search(r"\d", cell) and not is_zone(cell) for cell in cells)
-    units = [cell for cell in cells if len(cell) > 1 or cell == "$"]  # W alone could be a name.
-    if has_digits or not any(unit_named(cell) or _OTHER_UNIT.fullmatch(cell) or is_zone(cell) for cell in units):
+    cells = cells + [""] * (len(sheet.header) - len(cells))
+    numbers, times = ([cells[at] for at in contents if contents[at] == kind] for kind in ("number", "time"))
+    if any(
+        re.search(r"\d", cell) and not is_zone(cell) and not _OTHER_UNIT.fullmatch(cell) for cell in numbers + times
+    ):
         return None
-    return number, cells + [""] * (len(sheet.header) - len(cells))
+    names_unit = any(unit_named(cell) or _OTHER_UNIT.fullmatch(cell) for cell in numbers)
+    return (number, cells) if names_unit or any(map(is_zone, times)) else None
 
 
 def total_rows(labels: Mapping[str, Cells], times: Sequence[str], size: int) -> Array:
