@@ -106,10 +106,8 @@ class DoubtFinder:
 
     def _check(self, start: int, end: int) -> Iterator[Finding]:
         """The checks run from the most specific cause to the least, so that one mistake raises one doubt."""
-        registered = self._reference[RESOURCES]
-        registered = SortedTable.newest(
-            registered.replace(resource=self._resources.encode(registered.texts("resource")))
-        )
+        rows = self._reference[RESOURCES]
+        registered = SortedTable.newest(rows.replace(resource=self._resources.encode(rows.texts("resource"))))
         window = DayWindow(start, end, self._summaries, registered, self._resources)
         yield from size.no_data_markers(window)
         yield from sign.reversed_signs(window)

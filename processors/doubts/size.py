@@ -47,7 +47,7 @@ def no_data_markers(window: DayWindow) -> Iterator[Finding]:
 
 
 def _is_marker(values: Array) -> Array:
-    found = np.abs(values) >= _MARKERS.min()
+    found: Array = np.abs(values) >= _MARKERS.min()
     found[found] = np.isin(np.abs(values[found]), _MARKERS)
     return found
 

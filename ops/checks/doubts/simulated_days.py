@@ -57,7 +57,7 @@ def _output(signal: Array, role: str, random: np.random.Generator) -> Array:
     output = np.append(np.full(lag, signal[0]), signal[:-lag])
     output = output * random.choice([1, 1, 1, 0.6, 1.04]) + (output != 0) * random.normal(0, 0.004, len(signal))
     if random.random() < 0.3:
-        tripped = int(random.choice([0, random.integers(len(signal))]))
+        tripped = int(random.choice([0, int(random.integers(len(signal)))]))
         output[tripped : tripped + int(random.integers(300, len(signal)))] = random.choice([0, -0.01])
     return np.asarray(output)
 
