@@ -1,5 +1,6 @@
 """A finding in words: the value, the level and how it was found, the limit and its arithmetic."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -94,5 +95,22 @@ def finding_text(findings: Findings, row: int, names: Sequence[str]) -> str:
     known = {name: values.item() for name, values in evaluated.determinants.items()}
     for each in (term for term in limit.walk() if isinstance(term, NamedStep)):
         lines += _worked(each.name, str(each.formula), known, known[each.name])
-    wrapped = (textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="      ") for line in lines)
-    return "\n".join([title, *wrapped])
+    return "\n".join([title, *map(_wrapped, lines)])
+
+
+def _wrapped(line: str) -> str:
+    """A formula is broken after a comma, and goes on below its first term."""
+    name, equals, formula = line.partition(" = ")
+    if not equals or line.startswith("reference"):
+        return textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    unbroken = re.sub(r"(?<!,) ", "\0", formula)
+    first = f"  {name} = "
+    text = textwrap.fill(
+        unbroken,
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return text.replace("\0", " ")

@@ -81,7 +81,7 @@ def read_components(
     is_energy = rows["component"] == files.code(Component.ENERGY)
     files.refuse(rows, is_energy, "component", lambda _: "energy is not a component; its steps go in bids.csv")
     refuse_negative(files, rows)
-    found = {}
+    found: dict[tuple[str, Component], SortedTable] = {}
     for component in NUMBERS:
         own = selected(rows, rows["component"] == files.code(component))
         others = {name: masked.rows[name] for name in ("resource", "hour_start", "market")}

@@ -56,7 +56,7 @@ def read_areas(files: ColumnReader, resources: Table) -> dict[str, SortedTable]:
     in_use = dict(zip(resources.texts("area"), resources.texts("resource"), strict=True))
     rows = files.read("areas", area=first_spelling(in_use))
     rows_refused = files.report.failed and not failed_before
-    areas = {}
+    areas: dict[str, SortedTable] = {}
     for market in MARKETS:
         own = selected(rows, rows["market"] == files.code(market))
         listed = {files.names[code] for code in own["area"].tolist()}

@@ -145,7 +145,7 @@ class _MaskedReader:
             def worded(row: int) -> str:
                 return cause.format(numbers[int(wrong[:, row].argmax()) + after])
 
-            self._files.report.refuse_rows(sheet.name, kind, block["row"], wrong.any(axis=0), worded)
+            self._files.report.refuse_rows(sheet.name, kind, block["row"], np.asarray(wrong.any(axis=0)), worded)
 
         refuse(
             "steps",
