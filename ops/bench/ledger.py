@@ -26,7 +26,6 @@ from schemas.market_time import DAY, HOUR, eastern
 from schemas.tables import Table, TableSchema, concatenate
 
 _SMALL_BATCH = 10
-_MONTH_DAYS = 30
 
 
 class ProcessCost(NamedTuple):
@@ -42,10 +41,11 @@ class ProcessCost(NamedTuple):
 def cost_of(*arguments: Any) -> ProcessCost:
     """Of a command that must succeed."""
     command = [*BASEPOINT, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        said = process.stderr.read().decode() if process.stderr else ""
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"{command} failed")
+        sys.exit(f"{command} failed:\n{said}")
     return ProcessCost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
@@ -108,12 +108,12 @@ def measure_ten_days(work: Path, resources: int) -> None:
         row(measure, str(ten), str(one), result, "at most 11; 1.5", time <= 11 and memory <= 1.5)
 
 
-def measure_month(day: Path) -> None:
+def measure_month(day: Path, days: int) -> None:
     """Repeats the day's postings and totals on the following days. A packed line's times count from its start."""
     with closing(sqlite3.connect(day)) as connection:
-        connection.execute("PRAGMA journal_mode = OFF")
+        connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
         (count,) = connection.execute("SELECT max(cursor) FROM postings").fetchone()
-        for later in range(1, _MONTH_DAYS):
+        for later in range(1, days):
             for table in (postings, hour_totals, day_totals):
                 shifts = {"start_ms": later * DAY, "cursor": later * count}
                 values = ", ".join(f"{c.name} + {shifts[c.name]}" if c.name in shifts else c.name for c in table.c)
@@ -121,10 +121,10 @@ def measure_month(day: Path) -> None:
                 connection.execute(f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) {first_day}")
             connection.commit()
         connection.execute("PRAGMA journal_mode = WAL")
-    until = eastern(fleet.START + _MONTH_DAYS * DAY).date()
+    until = eastern(fleet.START + days * DAY).date()
     cost = cost_of("invoice", "close", "--until", until, "--ledger", day)
     met = cost.seconds <= 60 and cost.megabytes < 500
-    row("Closing a month's invoice", str(cost), "", f"{count * _MONTH_DAYS:,} lines", "60 s, under 500 MB", met)
+    row("Closing a month's invoice", str(cost), "", f"{count * days:,} lines", "60 s, under 500 MB", met)
     row("That month's statement", str(cost_of("statement", "--ledger", day)), "", "", "", True)
 
 
@@ -132,6 +132,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("size", "month", "ten-days"), action="append", help="Default: all.")
     parser.add_argument("--resources", type=int, default=fleet.RESOURCES, help="For ten days against one.")
+    parser.add_argument("--month-days", type=int, default=30, help="The days of the invoice that is closed.")
     parser.add_argument("--day", type=Path, help="The reference fleet's day, if fleet.py has written it already.")
     parser.add_argument("--write", nargs=4, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -151,7 +152,7 @@ def main() -> None:
         posted = cost_of("settle", day, "--ledger", work / "day.db")
         row("A day with `settle --ledger`, against `settle`", str(posted), str(cost_of("settle", day)), "", "", True)
         if "month" in chosen:
-            measure_month(Path(shutil.copy(work / "day.db", work / "month.db")))
+            measure_month(Path(shutil.copy(work / "day.db", work / "month.db")), options.month_days)
         if "size" in chosen:
             size_row("reference fleet, with its input", work / "day.db", 280)
             write_fleet(work / "regulating", 1, fleet.RESOURCES, 560)
