@@ -48,7 +48,7 @@ def read_samples(
         quality = QualityFlags(sheet, flagged, store.report)
         parts = [(reader, _long_rows(reader, flagged, quality))]
     else:
-        shared = {name: found[name] for name in ("seconds", "time_zone") if name in found}
+        shared: dict[str, int] = {name: found[name] for name in ("seconds", "time_zone") if name in found}
         columns = _value_columns(sheet, find, set(shared.values()))
         quality = QualityFlags(sheet, {place for column in columns for place in column.flags}, store.report)
         parts = []
@@ -117,7 +117,7 @@ def _value_columns(sheet: Sheet, find: Callable[[str], str], taken: set[int]) ->
 
 
 def _with_numbers(sheet: Sheet, places: Collection[int]) -> list[int]:
-    found = set()
+    found: set[int] = set()
     for block in sheet.blocks(dict.fromkeys(places, "number"), ProblemReport()) if places else ():
         for place in set(places) - found:
             if any(np.isfinite(parse_numbers(block.columns[place], mark)[0]).any() for mark in ".,"):

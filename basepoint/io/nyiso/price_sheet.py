@@ -39,7 +39,8 @@ def read_price_sheet(
     """Congestion has the tariff's sign. An LBMP row with a gap has NaN as its LBMP."""
     fields = price_layout(sheet, spell_node) or {}
     series = tuple(name for name in ("node", "zone", "market") if name in fields)
-    expected = {*days, *_named_day(sheet.name)}
+    # Among months of files, 03/01 fits the other files' days both ways, so the day in the file's own name decides.
+    expected = _named_day(sheet.name) or set(days)
     reader = TableReader(sheet, fields, store.report, store.names, series, unfinished=True, days=expected, quiet=True)
     blocks = list(reader)
     reader.count_rows("LBMPs" if "node" in fields else "ancillary prices")
@@ -77,8 +78,9 @@ def read_price_sheet(
 
 def _hourly_kind(rows: Rows, reader: TableReader) -> PriceKind:
     known = "node" not in rows or "market" in reader.places or _DAY_AHEAD.search(reader.sheet.name.lower())
-    known = known or fold(reader.sheet.header[reader.places["lbmp"]]).startswith("dam")
-    return PriceKind.DAY_AHEAD if known else PriceKind.UNKNOWN_HOURLY
+    if known or fold(reader.sheet.header[reader.places["lbmp"]]).startswith("dam"):
+        return PriceKind.DAY_AHEAD
+    return PriceKind.UNKNOWN_HOURLY
 
 
 def _named_day(name: str) -> list[date]:

@@ -47,6 +47,8 @@ def parse_numbers(cells: Cells, mark: str | None = ".") -> tuple[Array, Array]:
         return np.where(finite, values, np.nan), ~finite & flags(cells.is_valid())
     coded = cells.dictionary_encode()
     texts = pc.replace_substring_regex(coded.dictionary, f"^[{_SPACE}']+|[{_SPACE}]+$", "")
+    if (full_width := pc.match_substring_regex(texts, "[\uff10-\uff19]")).true_count:
+        texts = pc.if_else(full_width, pc.utf8_normalize(texts, "NFKC"), texts)
     plain = _normalized(texts, mark)
     values = floats(
         pc.if_else(pc.match_substring_regex(plain, _PLAIN), plain, pa.nulls(len(plain), pa.string())).cast(pa.float64())

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+import unicodedata
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -194,7 +195,7 @@ def _clock(parts: re.Match[str]) -> int:
 def zone_offset(text: str) -> int:
     """The offset that a cell of a time zone column gives. NO_TIME for prevailing time, or WRONG."""
     with suppress(ValueError):
-        if parts := re.fullmatch(_ZONE, text.strip().upper(), re.ASCII):
+        if parts := re.fullmatch(_ZONE, unicodedata.normalize("NFKC", text).strip().rstrip(".").upper(), re.ASCII):
             offset = _offset(parts["zone"], parts["offset"])
             return NO_TIME if offset is None else offset
     return WRONG

@@ -88,9 +88,8 @@ def _hour_keys(rows: Rows) -> Array:
 def _shares_hours(rows: Rows) -> bool:
     """Whether rows of one resource and hour differ in their interval's number."""
     keys = _hour_keys(rows)
-    return np.unique(np.stack([keys, np.nan_to_num(rows["interval"]).astype(np.int64)]), axis=1).shape[1] > len(
-        np.unique(keys)
-    )
+    pairs = np.unique(np.stack([keys, np.nan_to_num(rows["interval"]).astype(np.int64)]), axis=1)
+    return len(pairs[0]) > len(np.unique(keys))
 
 
 def _numbered_parts(rows: Rows, reader: TableReader) -> tuple[int, Array]:

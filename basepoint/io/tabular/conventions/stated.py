@@ -98,8 +98,8 @@ class StatedForms:
             return
         if self._below[place].strip("-[]() ") and not unit_named(self._below[place]):
             raise InputError(
-                f"{sheet.name}, row {self.units_row}: {sheet.titles[place]} is in {self._below[place][:30]!r}, which is "
-                f"not a unit such as {own.name}"
+                f"{sheet.name}, row {self.units_row}: {sheet.titles[place]} is in {self._below[place][:30]!r}, "
+                f"which is not a unit such as {own.name}"
             )
         self.units[name] = own
 

@@ -27,7 +27,8 @@ def row_of_units(sheet: Sheet, contents: Mapping[int, Content]) -> tuple[int, li
     ):
         return None
     names_unit = any(unit_named(cell) or _OTHER_UNIT.fullmatch(cell) for cell in numbers)
-    return (number, cells) if names_unit or any(map(is_zone, times)) else None
+    only_dashes = {cells[at] for at in contents} - {""} == {"-"}
+    return (number, cells) if names_unit or only_dashes or any(map(is_zone, times)) else None
 
 
 def total_rows(labels: Mapping[str, Cells], times: Sequence[str], size: int) -> Array:

@@ -53,7 +53,7 @@ class MappedSheet(Sheet):
         own = {place: content for place, content in wanted.items() if place != self._constant}
         for block in self._sheet.blocks(own or {0: "text"}, report):
             columns, kept = dict(block.columns), np.ones(len(block.rows), bool)
-            if self._constant in wanted:
+            if self._constant is not None and self._constant in wanted:
                 filled = np.logical_or.reduce([is_filled(cells) for cells in columns.values()])
                 columns[self._constant] = pa.array(["", self.rule.resource]).take(pa.array(filled.astype(np.int8)))
             for place in set(self._tag_places).intersection(own):

@@ -75,6 +75,7 @@ SAMPLES = {
     "kW in a resource's header": ([["time", f"{STEAM} [kW]"]], lambda r, t, mw: [t, mw * 1000]),
     "kW above": ([["Units", "kW"], ["resource", "time", "value"]], lambda r, t, mw: [r, t, mw * 1000]),
     "a row of units": ([["time", STEAM], ["UTC", "kW"]], lambda r, t, mw: [utc(t), mw * 1000]),
+    "a row of dashes": ([["resource", "time", "mw"], ["", "", "-"]], lambda r, t, mw: [r, t, mw]),
     "a column of units": ([["resource", "time", "value", "uom"]], lambda r, t, mw: [r, t, mw * 1000, "kW"]),
     "date and time apart": ([["Date", "Time", STEAM]], lambda r, t, mw: [f"{t:%m/%d/%Y}", f"{t:%T}", mw]),
     "a tag over its times": ([[STEAM, ""]], lambda r, t, mw: [f"{t:%F %T}", mw]),
@@ -212,6 +213,19 @@ def test_real_time_means_are_doubted_as_day_ahead_ancillary_prices(tmp_path):
     means = [[later(hour[0][0], -5), *hour[0][1:7], round(sum(row[7] for row in hour) / 12, 2)] for hour in hours]
     files = {"rtasp.csv": [header, *rows], "damasp.csv": [header[:8], *means]}
     assert doubts(tmp_path, files) == [("real-time-as-day-ahead", "damasp.csv")]
+
+
+def test_the_day_in_a_price_files_name_decides_the_order_of_its_dates(tmp_path):
+    header = ",".join(tables()[REAL_TIME][0])
+    stamps = {"20250103": ["01/03/2025 00:05"], "20250203": ["02/03/2025 00:05"]}
+    stamps["20250301"] = ["03/01/2025 23:55", "03/02/2025 00:00"]
+    files = {
+        f"{day}realtime_zone.csv": "\n".join([header, *(f"{stamp},WEST,61752,1,0,0" for stamp in stamps[day])])
+        for day in stamps
+    }
+    files["resources.csv"] = "resource,participant,kind,price_node\nA,B,load,WEST\n"
+    rows, _ = small_case.stored(write(tmp_path, files), schemas.REAL_TIME_PRICES)
+    assert rows[-1]["time"] == small_case.instant("2025-03-02T00:00-05:00")
 
 
 def test_an_error_quotes_the_files_own_header_and_time(tmp_path):
