@@ -23,8 +23,10 @@ from pydantic import BaseModel, ValidationError
 from schemas.market_time import ALWAYS, FOREVER, HOUR, hour_of, parse_instant
 from schemas.topics import TOPICS
 from streams.kafka.broker import SETTLEMENTS, Broker, BrokerError, TopicsError
+from streams.kafka.errors import DeniedError
 from streams.kafka.ranges import SEEKING, OffsetRange, last_records, merged, partitions_of, read_ranges
 from streams.kafka.reader import end_offsets, read_topic
+from streams.kafka.stamps import received
 from streams.kafka.writer import SEND_SECONDS, send_records
 from streams.settlement.decode import Decoded, Decoder
 from streams.settlement.export import line_fields
@@ -37,7 +39,6 @@ _BLOCK = 256
 """How many records are decoded and noted together."""
 _MOST_BLOCKS_IN_SEGMENT = 500
 _MOST_RUNS_IN_BLOCK = 16
-_UNUSABLE_FOR_GOOD = ("not_json", "invalid", "too_large")
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,7 @@ class IndexSegment(BaseModel):
     """One record of the index topic: some consecutive offsets of one partition."""
 
     version: Literal[1] = 1
+    """Raise it when the decoder comes to accept more, and the topics are indexed again."""
     topic: str
     partition: int
     first: int
@@ -87,7 +89,7 @@ class SpanIndex:
                     for record in records:
                         with suppress(ValidationError):
                             self._take(IndexSegment.model_validate_json(record.value or b""))
-        except (TopicsError, KafkaError) as error:
+        except (TopicsError, DeniedError, KafkaError) as error:
             self._cannot("read", error)
         self.ends = await end_offsets(self._broker, partitions)
         self.firsts = dict(await consumer.beginning_offsets(list(partitions)))
@@ -150,7 +152,7 @@ class SpanIndex:
                 await self._broker.create_topics(market_wide=[INDEX], existing_only=True)
             async with asyncio.timeout(SEND_SECONDS), self._broker.producer() as producer:
                 await send_records(producer, self._broker.topic(INDEX), 0, records)
-        except (TopicsError, KafkaError, TimeoutError) as error:
+        except (TopicsError, DeniedError, KafkaError, TimeoutError) as error:
             self._cannot("write", error)
 
     def _cannot(self, verb: str, error: Exception) -> None:
@@ -187,9 +189,10 @@ def _line_starts(records: Iterable[ConsumerRecord]) -> Iterator[int]:
 
 
 def _input_times(name: str, records: Sequence[ConsumerRecord]) -> list[int] | None:
-    """None if a message is rejected for its date, which another reader at another time may accept."""
+    """None if a message is rejected as far ahead of the wall clock, so that a later reader may accept it."""
     Decoder(0, 1).decode(TOPICS[name], records, decoded := Decoded())
-    if any(reject.reason not in _UNUSABLE_FOR_GOOD for reject in decoded.rejects):
+    ahead = {reject.offset for reject in decoded.rejects if reject.reason == "far_future"}
+    if any(received(record) != record.timestamp for record in records if record.offset in ahead):
         return None
     return [hour for table in decoded.tables for hour in np.unique(hour_of(table.needed_from)).tolist()]
 

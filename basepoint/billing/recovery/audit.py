@@ -90,11 +90,11 @@ class Audit:
         if not len(lines := SortedTable.newest(concatenate(wrong)).table):
             return
         found = [side.at(lines.subjects, lines["time"]) for side in (fresh, *sides)]
-        amounts = [np.where(each.ok, each.get("amount_cents", 0).astype(object), None).tolist() for each in found]
+        amounts = [(each.get("amount_cents", 0).tolist(), each.ok) for each in found]
         in_ledger = np.isin(key_of(lines.subjects, lines["time"]), key_of(wrong[-1].subjects, wrong[-1]["time"]))
         starts, charges = (values.tolist() for values in start_and_charge(lines))
         for row, resource in enumerate(lines.texts("resource")):
-            cents = [each[row] for each in amounts]
+            cents = [values[row] if present[row] else None for values, present in amounts]
             if in_ledger[row] and resource in by_folder:
                 note = "a folder has revised this hour"
             else:

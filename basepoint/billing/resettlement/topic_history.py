@@ -18,7 +18,7 @@ from schemas.market_time import ALWAYS, DAY, FOREVER, HOUR, hour_of
 from schemas.tables import Array, StringDictionary, Table, TableSchema
 from schemas.topics import TOPICS
 from streams.kafka.broker import SETTLEMENTS, Broker
-from streams.kafka.ranges import SEEKING, merged, partitions_of, read_ranges
+from streams.kafka.ranges import SEEKING, OffsetRange, merged, partitions_of, read_ranges
 from streams.kafka.reader import describe, end_offsets
 from streams.recovery.span_index import INDEXED, SpanIndex
 from streams.settlement.decode import Decoded, Decoder
@@ -72,7 +72,7 @@ class TopicHistory(AbstractContextManager["TopicHistory"]):
         lines = SpanIndex(broker, hour_of(self.start), self.end)
         on_lines = [at for at in indexed if at.topic == broker.topic(SETTLEMENTS)]
         async with broker.consumer(**SEEKING) as consumer:
-            ranges = {}
+            ranges: dict[TopicPartition, list[OffsetRange]] = {}
             # Lines are taken before input, so that none rests on input which is not read.
             for each, partitions in ((lines, on_lines), (index, [at for at in indexed if at not in on_lines])):
                 await each.load(consumer, partitions)

@@ -42,9 +42,13 @@ async def found(broker, hour):
 
 async def test_late_and_replayed_messages_are_found_and_each_is_indexed_once(broker):
     await send(broker, range(400))
+    async with publisher(broker, 1) as out:
+        flagged = Market().send("telemetry", resource="G", start=at(0), mw=[9], quality="Bad")
+        await out.send(flagged.telemetry(9, start=10**9).messages())
+    await send(broker, range(400, 450))
     await send(broker, [7], mw=2)
     values, read, unindexed = await found(broker, 7)
-    assert (values, unindexed) == ([1, 2], 401 * 12)
+    assert (values, unindexed) == ([1, 2], 451 * 12 + 2)
     assert read <= 2 * 256
 
     await send(broker, range(100), mw=3)

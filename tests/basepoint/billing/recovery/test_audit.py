@@ -1,4 +1,3 @@
-
 from basepoint import Ledger
 from streams.kafka.writer import owner
 from tests.support.ledger import line

@@ -1,6 +1,11 @@
 import asyncio
 from collections import Counter
 
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from streams.kafka.writer import owner
+from tests.support.ledger import command
 from tests.support.market import Market, at
 from tests.support.system import run
 from tests.support.worker import PARTITIONS, WorkerProcess, flags, revisions, send, settled
@@ -72,3 +77,19 @@ def test_lines_that_rest_on_input_which_the_topics_have_lost_change_only_on_purp
     result = run("resettle", "april", *SPAN, *flags(broker))
     assert (result.returncode, "6 hours for telemetry" in result.stderr, revisions(broker)) == (1, True, before)
     assert "G:undergeneration:20240413T140000Z" in run("resettle", "april", *SPAN, "--replace", *flags(broker)).stdout
+
+
+def test_deleted_input_stops_only_the_resettlement_of_a_span_that_the_index_shows_it_bore_on(broker):
+    async def delete_the_first_day():
+        async with broker.admin() as admin:
+            first_day = TopicPartition(broker.topic("telemetry"), owner(b"G", PARTITIONS))
+            await admin.delete_records({first_day: RecordsToDelete(1)})
+
+    def resettle(day):
+        return command("resettle", "x", f"--start=2024-04-{day}", f"--end=2024-04-{day + 1}", *flags(broker))
+
+    send(broker, Market().resource().telemetry(100).telemetry(100, start=10 * 86_400).messages())
+    assert "deleted" not in resettle(13).err
+    asyncio.run(delete_the_first_day())
+    assert "deleted" in resettle(13).err
+    assert "deleted" not in resettle(18).err

@@ -10,6 +10,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from basepoint import Ledger, LedgerError
+from basepoint.billing.sink import ledger_sink
 from basepoint.billing.sink.ledger_sink import LedgerSink
 from basepoint.io.case.write import write_case
 from streams.kafka.broker import SETTLEMENTS
@@ -17,6 +18,7 @@ from streams.kafka.writer import OutgoingMessage
 from tests.support.ledger import command, line
 from tests.support.market import Market
 from tests.support.postgres import PASSWORD
+from tests.support.recovery import Deployment
 from tests.support.system import BASEPOINT, eventually
 from tests.support.worker import PARTITIONS, flags, send
 
@@ -154,3 +156,15 @@ def test_two_writers_outlive_a_crash_of_the_database_and_its_return_to_an_earlie
     assert [writer.returncode for writer in writers] == [0, 0]
     assert "trying again" in logs
     assert PASSWORD not in logs
+
+
+def test_a_later_revision_on_another_partition_waits_for_the_backlog_that_holds_the_earlier_one(
+    tmp_path, broker, monkeypatch
+):
+    monkeypatch.setattr(ledger_sink, "FETCH_BYTES", 1)
+    stack = Deployment(broker, tmp_path)
+    stack.write(*(line(5, minutes=minutes).model_dump_json().encode() for minutes in (15, 10, 5, 0)))
+    stack.write(line(8, 2).model_dump_json().encode(), partition=1)
+    with Ledger(stack.ledger) as ledger:
+        to_end(ledger, broker)
+        assert [each.change_cents for each in ledger.postings()] == [5, 5, 5, 5, 3]
