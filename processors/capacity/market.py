@@ -57,7 +57,7 @@ class CapacityInput:
         return [MarketMonth(self, start) for start in sorted({row.month for row in self.localities})]
 
 
-class Registration(NamedTuple):
+class MonthlyRegistration(NamedTuple):
     """A resource as it is in one month."""
 
     participant: str
@@ -100,10 +100,10 @@ class MarketMonth:
                 history[row.resource].append(row)
         return {name: rows[-1] for name, rows in sorted(history.items())}
 
-    def _registration(self, row: Resource) -> Registration:
+    def _registration(self, row: Resource) -> MonthlyRegistration:
         # An import may sell only to the whole control area (5.12.8).
         innermost = Locality.NYCA if row.kind is Kind.IMPORT or row.zone is None else ZONE_LOCALITY[row.zone]
-        return Registration(
+        return MonthlyRegistration(
             row.participant, row.group or row.participant, row.kind, row.traits, self.outward(innermost)
         )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from processors.capacity.exact import ZERO, exact, round_down
-from processors.capacity.market import MarketMonth, Registration
+from processors.capacity.market import MarketMonth, MonthlyRegistration
 from schemas.capacity import Locality, Rating
 
 
@@ -13,7 +13,7 @@ class Supplier:
     """A resource with a rating, in one month. The auction fills in `offer_cap` and `awarded_mw`."""
 
     name: str
-    registration: Registration
+    registration: MonthlyRegistration
     rating: Rating
     icap_mw: Fraction
     ucap_mw: Fraction

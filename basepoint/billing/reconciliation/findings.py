@@ -38,7 +38,7 @@ class _Finding(NamedTuple):
 
 
 @dataclass
-class Findings:
+class ReconciliationFindings:
     """The differences that a comparison shows at given tolerances, as text or CSV."""
 
     comparison: Comparison

@@ -1,6 +1,6 @@
 """A capacity folder, read and checked as a whole."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -14,6 +14,8 @@ from basepoint.io.case.contents import list_contents
 from basepoint.io.case.folder import _read_parameters
 from basepoint.io.tabular.names import first_spelling, one_of
 from basepoint.io.tabular.problems import ProblemReport
+from basepoint.io.tabular.sheet import Sheet
+from basepoint.io.tabular.sources import find_sources
 from processors.capacity.market import CapacityInput
 from schemas import capacity
 from schemas.errors import InputError
@@ -53,6 +55,7 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
     report = ProblemReport()
     contents = list_contents(folder, report)
     sheets, parameters = contents.sheets, _read_parameters(contents.parameters, report)
+    _refuse_unread(folder, sheets, report)
     files = {name for name in sheets if sheets[name]} | ({"parameters"} if parameters else set())
 
     spell_owner = first_spelling()
@@ -72,6 +75,9 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
     find, days = one_of("resource", resources), _days({row.message.month for row in rows["localities"]})
     reader = RecordReader(report, dict.fromkeys(("resource", "seller", "buyer"), find), days)
     rows |= {name: reader.read(sheets[name], model, identity) for name, (model, identity) in _FILES.items()}
+    for name in ("ratings", "peaks", "certified", "capacity_offers"):
+        if name in files and not rows[name]:
+            report.warn(f"{sheets[name][0].name}: has no rows")
     bids = read_bid_limits(sheets["bids"], resources, find, days, report)
     if not rows["ratings"] and not rows["peaks"] and not report.failed:
         report.refuse(f"{folder} has no supplier and no load: give rows in ratings.csv, peaks.csv or both")
@@ -84,6 +90,14 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
     check_folder(rows, given, report)
     check_curves(given, report)
     return CapacityFolder(given, files, report.warnings)
+
+
+def _refuse_unread(folder: Path, sheets: Mapping[str, Sequence[Sheet]], report: ProblemReport) -> None:
+    """An empty file, as a failed export leaves, would otherwise be taken for a table with no rows."""
+    for source in find_sources(folder, ProblemReport()):
+        table = source.name.rpartition("/")[2].partition(".")[0].lower()
+        if table in _FILES and not sheets.get(table):
+            report.refuse(f"{source.name}: has no table of {table}; if it is empty, give it its header, or remove it")
 
 
 def _days(months: Collection[int]) -> set[date]:

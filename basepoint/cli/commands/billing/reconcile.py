@@ -60,7 +60,7 @@ def reconcile(
 ) -> None:
     """Compare our lines with the ISO's statement. The exit status is 1 if they differ, or lines of ours wait."""
     from basepoint.billing.reconciliation.comparison import compare, days_of
-    from basepoint.billing.reconciliation.findings import Findings
+    from basepoint.billing.reconciliation.findings import ReconciliationFindings
     from basepoint.billing.reconciliation.iso_statement import read_statement
     from basepoint.billing.reconciliation.mapping import read_mapping
     from basepoint.billing.selection import LineFilter, select
@@ -84,7 +84,7 @@ def reconcile(
 
     comparison = compare(ours, theirs, statement_mapping, every_resource=participant is not None)
     has_working = isinstance(source, str) or source.is_dir()
-    findings = Findings(
+    findings = ReconciliationFindings(
         comparison, cents, total_cents, statement_mapping.stamp == "end", _arguments(source), has_working
     )
     warn(*theirs.warnings, *ours.warnings, *comparison.warnings)

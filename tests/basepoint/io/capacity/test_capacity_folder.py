@@ -92,6 +92,14 @@ def test_a_users_lapsed_curve_does_not_hide_a_later_default(tmp_path):
     assert dollars(result, "capacity_sale") == {"PEAKER": "14735214.11"}
 
 
+def test_an_empty_file_is_refused_and_one_with_only_a_header_is_named(tmp_path):
+    folder = write_folder(tmp_path, certified="")
+    assert "certified.csv: has no rows" in settle_capacity(folder).warnings
+    (folder / "certified.csv").write_text("")
+    with pytest.raises(InputError, match=r"certified\.csv: .* empty"):
+        settle_capacity(folder)
+
+
 def test_a_copy_of_a_file_whose_rows_add_up_is_refused(tmp_path):
     folder = write_folder(tmp_path, FULL)
     shutil.copy(folder / "certified.csv", folder / "certified (1).csv")
