@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.fields import Capacity, Dollars, HourStart, Name, Node, ResourceName
-from schemas.market import Kind
 from schemas.messages import Message
 
 
@@ -61,6 +60,6 @@ class EnergyBid(Message):
 
     @model_validator(mode="after")
     def _priced(self) -> Self:
-        if self.price is None and self.kind != Kind.LOAD:
+        if self.price is None and self.kind != "load":
             raise ValueError(f"a {self.kind} needs a price; only a load may have none")
         return self

@@ -124,13 +124,13 @@ def _warm_starts(program: Program, units: CommitmentUnits, v: UnitVariables) -> 
 
 def _after_start_mw(units: CommitmentUnits) -> Array:
     """The most above the minimum in the period of a start."""
-    return np.clip(np.minimum(units.start_limit_mw - units.low_mw, units.ramp_up_mw), 0, units.range_mw)
+    return np.asarray(np.clip(np.minimum(units.start_limit_mw - units.low_mw, units.ramp_up_mw), 0, units.range_mw))
 
 
 def _before_stop_mw(units: CommitmentUnits, *, ramped: bool) -> Array:
     """The most above the minimum in the period before a stop. The ramp limits output there, but not reserve."""
     fall = earlier(units.ramp_down_mw, -1, np.inf) if ramped else np.inf
-    return np.clip(np.minimum(units.stop_limit_mw - units.low_mw, fall), 0, units.range_mw)
+    return np.asarray(np.clip(np.minimum(units.stop_limit_mw - units.low_mw, fall), 0, units.range_mw))
 
 
 def capacity_terms(

@@ -62,6 +62,7 @@ class Search:
         self.timed_out = False
         """The deadline came before the best schedule was proved to be within the gap."""
         self._best: Array | None = None
+        self._report(self.progress)
 
     def seconds_left(self) -> float:
         return self._deadline - self._options.clock()
@@ -78,7 +79,6 @@ class Search:
         `solve` solves the linear program, and may add constraints that the solution broke. `others` are more variables
         that must be 0 or 1.
         """
-        self._report(self.progress)
         decisions = np.concatenate(
             [units.on, units.start, units.stop, *([] if others is None else [others])], axis=None
         )

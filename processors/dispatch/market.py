@@ -119,7 +119,7 @@ class Market:
                 self._add_start_up(message)
             case EnergyBid():
                 node = self.loads.node(message.node)
-                if message.kind != Kind.LOAD and node not in ZONE_ORDER:
+                if message.kind != "load" and node not in ZONE_ORDER:
                     raise InputError(f"{message.resource} is at bus {node}, but a virtual bid stands at a zone")
                 self.energy_bids.append(message.model_copy(update={"node": node}))
             case ParameterValue():

@@ -1,6 +1,7 @@
 """The two families that need the network: balance with losses, and transmission limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,14 @@ class TransmissionConstraints:
             (np.array([1, -1]), self._gap),
         ]
         self.balance = self._program.constrain(np.ones(len(demand), bool), demand, terms, demand)
+
+    def linearise_losses(self, operating_point: Array) -> None:
+        """Replaces the balance with one about these injections. The next solve starts from the last."""
+        free = np.full(len(self.balance), np.inf)
+        self._program.change_constraints(self.balance, -free, free)
+        self._program.change_variables(self._gap, *np.zeros((3, *self._gap.shape)))
+        self._case = replace(self._case, operating_point=operating_point)
+        self._add_balance()
 
     def _add_limits(self, limits: list[int]) -> None:
         """A flow past its limit costs the Transmission Shortage Cost, which caps the shadow price (17.1.4)."""

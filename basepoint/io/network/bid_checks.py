@@ -7,7 +7,6 @@ from processors.dispatch.market import Market
 from processors.dispatch.results import load_resource
 from schemas.commitment import EnergyBid
 from schemas.dispatch import Load
-from schemas.market import Kind
 
 
 def check_energy_bids(rows: Iterable[tuple[str, int, EnergyBid]], market: Market, report: ProblemReport) -> None:
@@ -22,7 +21,7 @@ def check_energy_bids(rows: Iterable[tuple[str, int, EnergyBid]], market: Market
         cause = ""
         if identity != (bid.participant, bid.kind, node):
             cause = f"{bid.resource} has another participant, kind or node in row {first_number}; use two names"
-        elif bid.kind != Kind.LOAD:
+        elif bid.kind != "load":
             if bid.resource in taken or bid.resource.startswith(load_resource("")):
                 cause = f"{bid.resource} is the name of a unit or a load; rename the virtual bid"
         elif bid.resource != load_resource(node):

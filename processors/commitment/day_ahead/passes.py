@@ -79,7 +79,7 @@ def clear_day(
     bid_load = CommitmentProblem(replace(forecast, load_mw=nodes.by_bus(unbid_mw)), units, bids, day_ahead=True)
 
     searches = {"pass 1": (first := Search(options, "pass 1"))}
-    model = CommitmentModel.with_losses(bid_load, seconds_left=first.seconds_left)
+    model = CommitmentModel(bid_load)
     model.commit(first)
     first_on = model.on()
     model = _dispatch(bid_load, first_on, options, model.transmission.limits)
@@ -114,8 +114,8 @@ def clear_day(
 def _dispatch(problem: CommitmentProblem, on: Array, options: SearchOptions, watched: Sequence[int]) -> CommitmentModel:
     """The last step of pass 1, and pass 5: the commitment is given, and its fixed blocks are free."""
     units = with_free_blocks(with_commitment(problem.units, on), problem.case.fleet)
-    model = CommitmentModel.with_losses(replace(problem, units=units), watched)
-    model.dispatch(Search(options, "prices"))
+    model = CommitmentModel(replace(problem, units=units), watched)
+    model.dispatch(Search(SearchOptions(options.gap, options.time_limit_seconds, options.clock)))
     return model
 
 
@@ -141,8 +141,8 @@ def _second_pass(problem: CommitmentProblem, first: Run, search: Search) -> Arra
     case = replace(problem.case, fleet=fleet, parameters={**problem.case.parameters, "energy_surplus_cost": 0.0})
     problem = replace(problem, case=case, units=units)
 
-    kept = CommitmentModel.with_losses(replace(problem, units=with_commitment(units, first_on)), first.watched)
-    kept.transmission.solve()
+    kept = CommitmentModel(replace(problem, units=with_commitment(units, first_on)), first.watched)
+    kept.relax()
     if kept.program.cost <= units.start_costs(first_on).sum() + _SUFFICES_DOLLARS:
         return first_on
     model = CommitmentModel(replace(problem, case=kept.problem.case), kept.transmission.limits)

@@ -12,7 +12,6 @@ from processors.optimization.problem import DispatchProblem
 from processors.optimization.program import ABSENT, Program
 from processors.optimization.transmission import SpreadInjections
 from schemas.commitment import EnergyBid
-from schemas.market import Kind
 from schemas.market_time import HOUR
 from schemas.tables import Array
 
@@ -42,7 +41,7 @@ class BidBlocks:
 
     def load_mw(self, cleared_mw: Array) -> Array:
         """What the `load` blocks clear, by hour and node. It is NaN where there is none."""
-        is_load = np.array([bid.kind == Kind.LOAD for bid in self.blocks], bool)
+        is_load = np.array([bid.kind == "load" for bid in self.blocks], bool)
         places = self.hour[is_load], self.node[is_load]
         total = np.full(self.shares.shape[:2], np.nan)
         total[places] = 0
@@ -52,7 +51,7 @@ class BidBlocks:
 
 def energy_bids(program: Program, bids: BidBlocks) -> tuple[Array, SpreadInjections]:
     """Adds a variable for each block, and one for the net injection of each node. A purchase is a negative cost."""
-    sign = np.array([1 if bid.kind == Kind.VIRTUAL_SUPPLY else -1 for bid in bids.blocks], int)
+    sign = np.array([1 if bid.kind == "virtual_supply" else -1 for bid in bids.blocks], int)
     mw, price = (np.array([getattr(bid, name) for bid in bids.blocks], float) for name in ("mw", "price"))
     cleared = program.variables(np.ones(len(mw), bool), mw * np.isnan(price), mw, sign * np.nan_to_num(price))
 

@@ -1,11 +1,11 @@
 """The whole program of a commitment run on a market, and its solution as a run of dispatch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from processors.commitment.constraints import add_units
+from processors.commitment.constraints import Terms, add_units
 from processors.commitment.market.energy_bids import energy_bids
 from processors.commitment.market.problem import CommitmentProblem
 from processors.commitment.market.proxies import ProxyLimits
@@ -33,36 +33,40 @@ class CommitmentModel:
             ~units.must_off, np.minimum(units.low_mw, 0) - 1, np.maximum(units.high_mw, 0) + 1
         )
         """The variables of each unit's whole output. Their bounds never bind, so they take no part in a price."""
-        output = [(units.low_mw, variables.on), (1, variables.steps), (-1, self.energy)]
+        output: Terms = [(units.low_mw, variables.on), (1, variables.steps), (-1, self.energy)]
         program.constrain(~units.must_off, 0, output, 0)
         self._on_line, self._off_line, self._requirements = services(program, problem, variables)
         self._storage = storage(program, problem, self.energy, self._on_line)
         self.proxies = ProxyLimits(program, problem, self.energy)
+        self._cleared: Array
         self._cleared, spread = energy_bids(program, problem.bids) if problem.bids else (np.empty(0, np.int32), None)
         self.transmission = TransmissionConstraints(program, problem.case, self.energy, watched, spread)
 
-    @classmethod
-    def with_losses(
-        cls, problem: CommitmentProblem, watched: Sequence[int] = (), seconds_left: Callable[[], float] = lambda: np.inf
-    ) -> "CommitmentModel":
-        """The model with losses linear about its own lossless relaxation, unless the case gives the point."""
-        model, case = cls(problem, watched), problem.case
-        if not (case.losses and case.network.has_losses) or case.operating_point is not None:
-            return model
-        with model.program.limited(seconds_left):
-            model.transmission.solve()
-        case = replace(case, operating_point=model.transmission.injections())
-        return cls(replace(problem, case=case), model.transmission.limits)
-
     def commit(self, search: Search) -> None:
         """Finds the commitment, and leaves the program solved with it fixed."""
+        with self.program.limited(search.seconds_left):
+            self._add_losses()
         search.run(self.program, self.variables, self.transmission.solve, self._storage.discharging)
+
+    def relax(self) -> None:
+        """Solves the linear relaxation."""
+        self._add_losses()
+        self.transmission.solve()
 
     def dispatch(self, search: Search) -> None:
         """Solves a problem whose statuses are all decided. Only storage can still need a search."""
-        self.transmission.solve()
+        self.relax()
         if self._storage.does_both(self.program):
             self.commit(search)
+
+    def _add_losses(self) -> None:
+        """Losses are linear about the lossless relaxation, unless the case gives an operating point."""
+        case = self.problem.case
+        if case.losses and case.network.has_losses and case.operating_point is None:
+            self.transmission.solve()
+            point = self.transmission.injections()
+            self.transmission.linearise_losses(point)
+            self.problem = replace(self.problem, case=replace(case, operating_point=point))
 
     def on(self) -> Array:
         return self.program.values(self.variables.on) > 0.5

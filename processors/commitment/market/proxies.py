@@ -36,9 +36,8 @@ class ProxyLimits:
         program.constrain(every, 0, [(members, energy[:, None].repeat(len(proxies), axis=1)), (-1, net)], 0)
 
         def limit_mw(name: str) -> Array:
-            return np.nan_to_num(
-                np.array([getattr(proxy, name) for proxy in proxies], float), nan=np.inf, posinf=np.inf
-            )
+            given = (getattr(proxy, name) for proxy in proxies)
+            return np.array([np.inf if mw is None else mw for mw in given], float)
 
         self._before = before = np.zeros(every.shape)
         before[0] = np.where(members[0] & initial.on, initial.mw, 0).sum(axis=1)

@@ -1,6 +1,7 @@
 import json
 import shutil
 from collections import Counter
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -30,6 +31,14 @@ def make_folder(tmp_path, day="2025-07-15", **files):
     return folder
 
 
+def add_real_time_prices_of_zero(case):
+    header = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n"
+    stamps = [f"{datetime(2025, 7, 15) + timedelta(minutes=5 * n):%m/%d/%Y %H:%M:%S}" for n in range(1, 289)]
+    for name, nodes in {"zone": ["WEST,61752"], "gen": ["main,", "PJM,"]}.items():
+        rows = (f"{stamp},{node},0,0,0\n" for stamp in stamps for node in nodes)
+        (case / f"20250715realtime_{name}.csv").write_text(header + "".join(rows))
+
+
 def test_a_cleared_day_settles_and_its_schedules_dispatch(tmp_path):
     folder = make_folder(tmp_path, energy_bids=BIDS + "V,Trader,virtual_supply,A,2025-07-15T00:00,40,35\n")
     command("day-ahead", folder, "--out", out := tmp_path / "out")
@@ -44,6 +53,7 @@ def test_a_cleared_day_settles_and_its_schedules_dispatch(tmp_path):
     assert summary["total_cost"] == 4000 + 220 + 30 * 35 + 100 + 23 * (3800 + 2500)
     assert (summary["fixed_block_excess_mwh"], summary["shortage_mwh"]) == (23 * 20, 0)
 
+    add_real_time_prices_of_zero(out / "case")
     command("settle", out / "case", "--out", tmp_path / "lines.csv")
     dollars = Counter()
     for line in csv_rows(tmp_path / "lines.csv"):
