@@ -31,7 +31,8 @@ def read_bid_limits(
     day_ahead, real_time = names.encode([*resources, "day_ahead", "real_time"])[-2:]
     for sheet in sheets:
         with report.gathering():
-            for rows in TableReader(sheet, fields, report, names, ("resource", "market"), "to_mw", days=days):
+            reader = TableReader(sheet, fields, report, names, ("resource", "market"), "to_mw", days=days)
+            for rows in reader:
                 limits.add(
                     rows["resource"].astype(np.int64),
                     rows["hour_start"],
@@ -39,4 +40,5 @@ def read_bid_limits(
                     day_ahead=rows["market"] == day_ahead,
                     real_time=rows["market"] == real_time,
                 )
+            reader.doubt_hour_24()
     return limits

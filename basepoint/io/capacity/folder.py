@@ -1,6 +1,6 @@
 """A capacity folder, read and checked as a whole."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -10,14 +10,16 @@ from basepoint.io.capacity.bids import read_bid_limits
 from basepoint.io.capacity.checks import check_folder
 from basepoint.io.capacity.curves import check_curves
 from basepoint.io.capacity.records import FileRow, RecordReader
-from basepoint.io.case.contents import list_contents
+from basepoint.io.case.contents import Contents, list_contents
+from basepoint.io.case.exports.file_doubts import could_be_input, nearly_named, passed_over
 from basepoint.io.case.folder import _read_parameters
+from basepoint.io.tabular.mapping.rules import PASSED_OVER
 from basepoint.io.tabular.names import first_spelling, one_of
 from basepoint.io.tabular.problems import ProblemReport
-from basepoint.io.tabular.sheet import Sheet
-from basepoint.io.tabular.sources import find_sources
+from basepoint.io.tabular.sources import visible_files
 from processors.capacity.market import CapacityInput
 from schemas import capacity
+from schemas.doubts import Doubt
 from schemas.errors import InputError
 from schemas.market_time import eastern
 from schemas.messages import Message, Resource
@@ -46,6 +48,7 @@ class CapacityFolder:
     files: Collection[str]
     """The names of the tables that it has, even with no rows, and "parameters" if it has those."""
     warnings: list[str]
+    doubts: list[Doubt]
 
 
 def read_capacity_folder(folder: Path) -> CapacityFolder:
@@ -55,7 +58,7 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
     report = ProblemReport()
     contents = list_contents(folder, report)
     sheets, parameters = contents.sheets, _read_parameters(contents.parameters, report)
-    _refuse_unread(folder, sheets, report)
+    _check_unread(folder, contents, report)
     files = {name for name in sheets if sheets[name]} | ({"parameters"} if parameters else set())
 
     spell_owner = first_spelling()
@@ -89,15 +92,22 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
         given.parameters = parameters[0]
     check_folder(rows, given, report)
     check_curves(given, report)
-    return CapacityFolder(given, files, report.warnings)
+    return CapacityFolder(given, files, report.warnings, report.doubts)
 
 
-def _refuse_unread(folder: Path, sheets: Mapping[str, Sequence[Sheet]], report: ProblemReport) -> None:
-    """An empty file, as a failed export leaves, would otherwise be taken for a table with no rows."""
-    for source in find_sources(folder, ProblemReport()):
-        table = source.name.rpartition("/")[2].partition(".")[0].lower()
-        if table in _FILES and not sheets.get(table):
+def _check_unread(folder: Path, contents: Contents, report: ProblemReport) -> None:
+    """A file that is empty or misnamed would otherwise be taken for a table with no rows."""
+    read = [f"{sheet.name}/" for sheets in (contents.prices, *contents.sheets.values()) for sheet in sheets]
+    for source in visible_files(folder, ProblemReport()):
+        table = nearly_named(source.name, _FILES)
+        if table is None or any(name.startswith(f"{source.name}/") for name in read):
+            continue
+        if contents.mapping and contents.mapping.rule_for(source.name).table == PASSED_OVER:
+            continue
+        if source.has_input_suffix and source.name.rpartition("/")[2].lower().startswith(f"{table}."):
             report.refuse(f"{source.name}: has no table of {table}; if it is empty, give it its header, or remove it")
+        elif could_be_input(source.name, bool(contents.sheets.get(table))):
+            report.doubt(passed_over(source.name, f"{table}.csv", "its name or ending is not that of a capacity file"))
 
 
 def _days(months: Collection[int]) -> set[date]:

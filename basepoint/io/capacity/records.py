@@ -106,6 +106,8 @@ class RecordReader:
                     yield FileRow(sheet.name, number, model.model_validate(filled))
                 except ValidationError as error:
                     self.report.refuse_row(sheet.name, "their values", number, describe(error))
+        if "hour_start" in fields:
+            reader.doubt_hour_24()
 
     def _distinct(self, rows: list[FileRow[_Message_co]], identity: tuple[str, ...]) -> list[FileRow[_Message_co]]:
         firsts: dict[tuple[object, ...], FileRow[_Message_co]] = {}

@@ -88,6 +88,16 @@ def test_an_auction_without_a_supplier_that_the_ledger_bills_is_held_back_until_
     assert (post(fewer, "--withdraw", "upstate").status, total(ledger)) == (0, 2000 * 1000 * 1548)
 
 
+@pytest.mark.parametrize("name", ["certifed.csv", "certified.cvs"])
+def test_a_misnamed_file_is_a_doubt_that_stops_the_posting_until_it_is_accepted(tmp_path, ledger, name):
+    folder = write_folder(tmp_path, certified="2024-04,G,,10")
+    (folder / "certified.csv").rename(folder / name)
+    doubted = command("capacity", folder, "--ledger", ledger)
+    assert (doubted.status, "is it meant as certified.csv?" in doubted.err, ledger.exists()) == (1, True, False)
+    accepted = command("capacity", folder, "--ledger", ledger, "--accept", "file-passed-over")
+    assert (accepted.status, total(ledger)) == (0, 800_000_00)
+
+
 def test_a_run_leaves_other_months_and_resources_alone(post, ledger):
     post(POSTED)
     assert post({name: text.replace("2024-04", "2024-05") for name, text in POSTED.items()}).status == 0

@@ -38,10 +38,16 @@ def capacity(
         list[str] | None,
         typer.Option(metavar="RESOURCE", help="Withdraw its capacity lines in these months.", rich_help_panel=_PANEL),
     ] = None,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The input is right, in spite of this doubt.", rich_help_panel=_PANEL),
+    ] = None,
 ) -> None:
     """Run the capacity spot auction, or take NYISO's posted results, and settle each month's charges."""
     from basepoint.capacity.output import staged_results
     from basepoint.capacity.printing import auction_text
+    from basepoint.cli.doubts import report_doubts
+    from basepoint.doubts import Acceptance
     from basepoint.reports.statement_formats import summary_text
     from basepoint.settlement import Settlement
 
@@ -49,13 +55,14 @@ def capacity(
     for name, value in {"dry-run": dry_run, "run": run, "replace": replace, "withdraw": withdraw}.items():
         if value and not posts:
             raise BasepointError(f"--{name} is about what is posted to a ledger: add --ledger")
-    for name in ("replace", "withdraw"):
+    for name in ("replace", "withdraw", "accept"):
         if _is_from_environment(context, name):
-            raise BasepointError(f"BASEPOINT_{name.upper()} would hold for every posting; give --{name} instead")
-    settled, posted = _settled(folder), None
+            raise BasepointError(f"BASEPOINT_{name.upper()} would hold for every run; give --{name} instead")
+    acceptance, settled, posted = Acceptance(accept or ()), _settled(folder), None
+    doubts = acceptance.others(settled.folder.doubts)
     warn(*settled.warnings)
     with nullcontext() if out is None else staged_results(settled, out, [folder, ledger]) as lines_file:
-        if ledger is not None and posts:
+        if ledger is not None and posts and (dry_run or not doubts):
             from basepoint.billing.resettlement.from_lines import post_lines
             from basepoint.capacity.posting import capacity_run
 
@@ -73,6 +80,11 @@ def capacity(
         say(f"Wrote the lines, three tables and a picture of each auction to {out}")
     if posted:
         _report(posted, dry_run)
+    if report_doubts(doubts) and posts:
+        flags = " ".join(f"--accept {name}" for name in dict.fromkeys(doubt.name for doubt in doubts))
+        say(f"With these doubts, nothing is posted. Mend the input; or, if it is right, add {flags}")
+    if doubts or (posted and posted.changes.held_back):
+        raise typer.Exit(WAITING)
 
 
 def _is_from_environment(context: typer.Context, name: str) -> bool:
@@ -104,4 +116,3 @@ def _report(posted: "PostedRun", dry_run: bool) -> None:
     show(f"{'Lines that would be posted' if dry_run else f'Lines posted to {posted.ledger}'}: {counts_text(changes)}")
     if changes.held_back:
         say("\n".join(held_months_text(changes.held_back)))
-        raise typer.Exit(WAITING)
