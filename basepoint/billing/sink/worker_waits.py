@@ -14,6 +14,7 @@ from basepoint.billing.ledger.open_items import WAITING_IN, OpenItem
 from basepoint.billing.ledger.posting import last_cursor
 from basepoint.billing.ledger.store import Ledger
 from basepoint.billing.ledger.tables import open_items, postings
+from processors.settlement.charges import ENGINE_RULES
 from schemas.market_time import HOUR, hour_of, instant_of
 from streams.kafka.broker import STATE, Broker, BrokerError
 from streams.settlement.checkpoint import Checkpoint
@@ -96,7 +97,8 @@ class WorkerWaits:
         return changes
 
     def _posted_since(self, connection: Connection, item: OpenItem) -> bool:
-        """Whether the item's resource and hour have had a posting since the last record."""
+        """Whether the item's resource and hour have had a posting of the engine's charges since the last record."""
         c = postings.c
         in_hour = (c.start_ms >= item.hour_ms, c.start_ms < item.hour_ms + HOUR, c.resource == item.resource)
-        return bool(connection.scalar(select(exists().where(*in_hour, c.cursor > self._cursor))))
+        of_engine = c.charge.in_(list(map(str, ENGINE_RULES)))
+        return bool(connection.scalar(select(exists().where(*in_hour, of_engine, c.cursor > self._cursor))))
