@@ -8,20 +8,18 @@ import numpy as np
 
 from basepoint.io.case.exports.wide_header import ValueColumn, WideHeader
 from basepoint.io.case.file_schemas import FileSchema
-from basepoint.io.tabular.columns import TIME_ZONE, Field, HeaderError, Located, match_headers, unit_column
+from basepoint.io.tabular.columns import TAG_HEADERS, TIME_ZONE, Field, HeaderError, Located, match_headers, unit_column
 from basepoint.io.tabular.conventions.headings import read_heading
 from basepoint.io.tabular.conventions.quality import QualityFlags, is_quality
-from basepoint.io.tabular.conventions.stated import with_sign
 from basepoint.io.tabular.gaps import Gaps
 from basepoint.io.tabular.numbers import parse_numbers
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows, TableReader, take
 from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sheet import Sheet, fold
+from basepoint.io.tabular.stated import with_sign
 from schemas.errors import InputError
 from schemas.market_time import MINUTE, SECOND
-
-_TAG_HEADERS = ("tag", "tag_name", "tag_path", "point", "point_name")
 
 
 class UnknownTags(InputError):
@@ -35,7 +33,7 @@ def read_samples(
 ) -> TableReader:
     """Stores a sheet's samples. A gap is stored as NaN, and a `hold_ms` that is not given as 0."""
     fields = file_schema.fields | {
-        "resource": replace(file_schema.fields["resource"], clean=find, aliases=_TAG_HEADERS),
+        "resource": replace(file_schema.fields["resource"], clean=find, aliases=TAG_HEADERS),
         "time": replace(file_schema.fields["time"], any_length=True),
     }
     found = match_headers(sheet, fields | {"time_zone": TIME_ZONE})[0].places

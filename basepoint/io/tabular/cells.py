@@ -10,12 +10,12 @@ import pyarrow as pa
 from basepoint.io.tabular import numbers, times
 from basepoint.io.tabular.columns import Field, own_unit
 from basepoint.io.tabular.conventions.headings import unit_named
-from basepoint.io.tabular.conventions.stated import StatedForms
 from basepoint.io.tabular.instants import to_instants
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.repeated_hour import nearby_change
 from basepoint.io.tabular.rows import Rows, take
 from basepoint.io.tabular.sheet import Block, Cells, Sheet
+from basepoint.io.tabular.stated import StatedForms
 from schemas.limits import FIRST_YEAR
 from schemas.market_time import HOUR, SECOND, midnight
 from schemas.tables import Array, StringDictionary

@@ -44,6 +44,8 @@ class Field:
 
 TIME_ZONE = Field("text", aliases=("tz", "edt_est", "est_edt"))
 """The column `time_zone`, which any table may have."""
+TAG_HEADERS = ("tag", "tag_name", "tag_path", "point", "point_name")
+"""What historians call the column of resources."""
 TIME_HEADER = re.compile(r"(date|sample|event|read|reading|source|unix|epoch)?(time|timestamp)|tstamp|ts|epoch")
 """The folded headers of a column of times that do not say which end of a period they mark."""
 _START = re.compile(r"(hour|hr|interval|period)(start|begin|beginning|starting)(time)?|start(time|datetime)?|hb")

@@ -11,13 +11,13 @@ from basepoint.io.tabular import numbers, times
 from basepoint.io.tabular.cells import CellConverter
 from basepoint.io.tabular.columns import TIME_ZONE, Field, Located, check_header, match_headers
 from basepoint.io.tabular.conventions.split_times import with_joined_times
-from basepoint.io.tabular.conventions.stated import SIGNED, StatedForms, with_sign
 from basepoint.io.tabular.conventions.summary_rows import is_only_total, total_rows
 from basepoint.io.tabular.file_rule import MAPPING_FILE
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.repeated_hour import resolve
 from basepoint.io.tabular.rows import Rows, is_constant, join, take
 from basepoint.io.tabular.sheet import Block, Sheet, fold
+from basepoint.io.tabular.stated import SIGNED, StatedForms, with_sign
 from schemas.doubts import Doubt, DoubtFamily
 from schemas.errors import InputError
 from schemas.market_time import HOUR, INTERVAL, MINUTE, iso

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from basepoint.io.tabular.columns import TAG_HEADERS
 from basepoint.io.tabular.conventions.headings import read_heading
 from basepoint.io.tabular.file_rule import MAPPING_FILE, FileRule
 from basepoint.io.tabular.numbers import is_filled, view
@@ -13,7 +14,7 @@ from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Block, Content, Sheet, fold
 from schemas.errors import InputError
 
-_TAG_HEADERS = ("resource", "tag", "tagname", "tagpath", "point", "pointname")
+_RESOURCE_HEADERS = {"resource", *map(fold, TAG_HEADERS)}
 
 
 class MappedSheet(Sheet):
@@ -38,7 +39,7 @@ class MappedSheet(Sheet):
             self.titles.append("resource")
         self.top = [[*row[: len(sheet.header)], *[""] * (len(self.header) - len(row))] for row in sheet.top]
         self._tags = {tag.casefold(): resource for tag, resource in rule.tags.items()}
-        self._tag_places = [at for at, name in enumerate(self.header) if self._tags and fold(name) in _TAG_HEADERS]
+        self._tag_places = [at for at, name in enumerate(self.header) if self._tags and fold(name) in _RESOURCE_HEADERS]
 
     def _place(self, title: str) -> int:
         for spell in (str, fold, lambda header: fold(read_heading(header).base)):
