@@ -18,6 +18,7 @@ from pydantic import Field
 from processors.settlement.engine.market_clock import MarketClock
 from processors.settlement.engine.settlement_engine import SettlementEngine
 from processors.settlement.lines import waiting_lines
+from schemas.doubts import Doubt
 from schemas.lines import Waiting
 from schemas.market_time import ALWAYS
 from streams.kafka.errors import REBUILD_ADVICE, TopicsError
@@ -58,6 +59,12 @@ class Checkpoint(VersionedCheckpoint):
     """How many rows have come for hours before the retention start."""
     waiting_lines: int = 0
     waiting_examples: list[Waiting] = Field(default_factory=list)
+    doubts: list[Doubt] = Field(default_factory=list)
+    """The first few of the doubts that the partition's recent input raises."""
+    doubt_counts: dict[str, int] = Field(default_factory=dict)
+    """How many doubts there are in all, by name."""
+    substituted_hours: int = 0
+    """How many resources' hours within the horizon have a line that rests on a substitute for missing input."""
 
 
 def checkpoint_of(engine: SettlementEngine, **input_progress: Any) -> Checkpoint:
