@@ -56,8 +56,10 @@ def old_worksheets(source: Source, known: Collection[str]) -> list[Sheet]:
     import xlrd
 
     def text(cell: xlrd.sheet.Cell) -> str:
+        if isinstance(cell.value, str):
+            return cell.value
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return str(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
+            return str(xlrd.error_text_from_code.get(int(cell.value), "#ERROR"))
         if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_EXCEL_DAY:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return _text(moment if cell.value > 1 else "24:00" if cell.value == 1 else moment.time())
