@@ -53,10 +53,13 @@ def _tests(bids: EnergyBids, markets: Sequence[str]) -> list[list[ScreenedValue]
     return tests
 
 
-def screen_bids(inputs: ScreenInput, bids: Sequence[Bid], levels_of: Callable[[date], Levels]) -> list[BidScreen]:
+def screen_bids(
+    inputs: ScreenInput, bids: Sequence[Bid], levels_of: Callable[[date, Array], Levels]
+) -> list[BidScreen]:
     """An answer to each bid, in order, for its first hour and as if that were not constrained.
 
-    A resource that `inputs` does not list is tested as a generator whose only levels are its bid's own.
+    `levels_of` gives a day's levels for at least some units. A resource that `inputs` does not list is tested as a
+    generator whose only levels are its bid's own.
     """
     together: defaultdict[tuple[date, str | None], list[int]] = defaultdict(list)
     for place, bid in enumerate(bids):
@@ -67,7 +70,7 @@ def screen_bids(inputs: ScreenInput, bids: Sequence[Bid], levels_of: Callable[[d
         units = np.array([max(inputs.code(bid.resource), inputs.code("")) for bid in some])
         starts = np.array([bid.hour_start for bid in some], np.int64)
         hours = replace(
-            UnitHours.of(inputs, levels_of(day), market or "real_time", units, starts), assume_constrained=False
+            UnitHours.of(inputs, levels_of(day, units), market or "real_time", units, starts), assume_constrained=False
         )
         steps, count = steps_of_bids(some)
         tested = hours.screened | hours.has("kind", "")

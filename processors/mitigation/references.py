@@ -23,11 +23,17 @@ _DAYS_IN_ONE_HISTORY = 31
 _BLANK = {"to_mw": np.nan, "value": np.nan, "method": 0, "hours": 0, "fuelled": False, "raised": False}
 
 
-def reference_levels(inputs: ScreenInput, days: Sequence[date], *, every_curve: bool = False) -> Iterator[Levels]:
-    """The levels of each day, in order. With `every_curve`, a unit has energy levels even if it has no energy bid."""
+def reference_levels(inputs: ScreenInput, days: Sequence[date], bidding: Array | None = None) -> Iterator[Levels]:
+    """The levels of each day, in order, for the components that each unit has any bid of.
+
+    With `bidding`, they are the energy levels of those units alone, whether or not `inputs` has a bid of theirs.
+    """
     units = inputs.resources.subjects
-    bids = {component: np.isin(units, inputs.bidders(component)) for component in Component}
-    bids[Component.ENERGY] |= every_curve
+    if bidding is None:
+        bids = {component: np.isin(units, inputs.bidders(component)) for component in Component}
+    else:
+        units = np.intersect1d(units, bidding)
+        bids = {component: np.full(len(units), component is Component.ENERGY) for component in Component}
     for at in range(0, len(days), _DAYS_IN_ONE_HISTORY):
         some = [_DayLevels(inputs, units, day) for day in days[at : at + _DAYS_IN_ONE_HISTORY]]
         history = History(inputs, units, min(day.history_start for day in some), some[-1].start)

@@ -1,9 +1,8 @@
 """Turns records of the `bids` topic into messages for `screens`, and counts them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
-from functools import lru_cache
 
 from aiokafka import ConsumerRecord
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
@@ -16,20 +15,20 @@ from schemas.limits import LAST_YEAR
 from schemas.market_time import eastern
 from schemas.messages import Bid
 from schemas.mitigation_screens import BidScreen, Verdict
+from schemas.tables import Array
 from streams.kafka.envelopes import read_message
 from streams.kafka.rejection import UnusableError
-
-_DAYS_KEPT = 32
 
 log = logging.getLogger(__name__)
 
 
 class Screener:
-    """Holds the levels of the days that bids were last for."""
+    """Answers bids. It holds every unit's levels for the days that most bids are for, and finds others as needed."""
 
     def __init__(self, inputs: ScreenInput) -> None:
         self._inputs = inputs
-        self.levels = lru_cache(_DAYS_KEPT)(self._find_levels)
+        self._prepared: dict[date, Levels] = {}
+        self._warned: set[str] = set()
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
 
@@ -47,10 +46,17 @@ class Screener:
             for test in ("energy", "spread"):
                 series.labels(test)
 
-    def _find_levels(self, day: date) -> Levels:
-        (levels,) = reference_levels(self._inputs, [day], every_curve=True)
-        for problem in levels.problems:
+    def prepare(self, days: Iterable[date]) -> None:
+        """Holds the levels of these days from now on, in place of those of other days."""
+        self._prepared = {day: self._levels(day, self._inputs.resources.subjects) for day in set(days)}
+
+    def _levels(self, day: date, units: Array) -> Levels:
+        if (prepared := self._prepared.get(day)) is not None:
+            return prepared
+        (levels,) = reference_levels(self._inputs, [day], units)
+        for problem in set(levels.problems) - self._warned:
             log.warning("%s. Until then such bids are not tested", problem)
+        self._warned.update(levels.problems)
         return levels
 
     def answer(self, records: Sequence[ConsumerRecord]) -> list[BidScreen]:
@@ -65,7 +71,7 @@ class Screener:
                 self._unreadable.inc()
                 where = f"{record.topic}, partition {record.partition}, offset {record.offset}"
                 log.warning("%s is not screened: %s", where, fault.detail)
-        return screen_bids(self._inputs, bids, self.levels)
+        return screen_bids(self._inputs, bids, self._levels)
 
     def count(self, screens: Sequence[BidScreen]) -> None:
         """Call it once the answers are committed."""

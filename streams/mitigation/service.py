@@ -43,10 +43,11 @@ class ScreenCheckpoint(VersionedCheckpoint):
     """By partition, the next offset to read."""
 
 
-async def _prepare_levels(screener: Screener, first: int) -> None:
-    """Finds the levels of the day of `first` and the next days, so that a bid for one of them need not wait."""
-    for ahead in range(_DAYS_PREPARED):
-        await asyncio.to_thread(screener.levels, day_of(first) + timedelta(ahead))
+async def _prepare_levels(screener: Screener, inputs: ScreenInput) -> None:
+    """Most bids are for today or the next days, or in a replay for the days from the folder's newest bid on."""
+    firsts = filter(None, (inputs.newest_bid(), int(time.time() * SECOND)))
+    days = [day_of(first) + timedelta(ahead) for first in firsts for ahead in range(_DAYS_PREPARED)]
+    await asyncio.to_thread(screener.prepare, days)
 
 
 async def run_screen(
@@ -82,7 +83,7 @@ async def run_screen(
     async def keep_levels_ready() -> None:
         while True:
             await asyncio.sleep(3600)
-            await _prepare_levels(screener, int(time.time() * SECOND))
+            await _prepare_levels(screener, inputs)
 
     pipeline = Pipeline(app, screen)
     async with (
@@ -96,8 +97,7 @@ async def run_screen(
         consumer.assign([TopicPartition(broker.topic(_BIDS), number) for number in range(partitions)])
         for number, offset in checkpoint.offsets.items():
             consumer.seek(TopicPartition(broker.topic(_BIDS), number), offset)
-        for first in filter(None, (inputs.newest_bid(), int(time.time() * SECOND))):
-            await _prepare_levels(screener, first)
+        await _prepare_levels(screener, inputs)
         ready.set()
         log.info("Screening the bids of %d resources", len(inputs.resources.subjects))
         await together(read(), keep_levels_ready(), topics.keep_checking())

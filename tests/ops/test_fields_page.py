@@ -5,7 +5,9 @@ import pytest
 from ops.docs.inputs import PAGE, page, places
 from schemas.lines import Substitute, Waiting
 
-UNIT = re.compile(r"\bin (MWh?|cents|seconds|minutes|degrees|\$|`unit`)|per unit|share|count|number", re.IGNORECASE)
+UNIT = re.compile(
+    r"\bin (MWh?|cents|seconds|minutes|hours|degrees|\$|`unit`)|per unit|share|count|number", re.IGNORECASE
+)
 SIGN = re.compile("positive|negative|signed")
 NEVER_NEGATIVE = {"error_mw", "limit_mw", "shortage_mw", "intervals", "partition", "offset"}
 """Output fields that are sizes, though their schemas state no minimum."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,20 @@ import numpy as np
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.file_schemas import KnownNames
 from basepoint.io.case.folder import _read_parameters, read_case
-from basepoint.io.case.other_tables import MASKED_BIDS
+from basepoint.io.case.other_tables import MASKED_BIDS, OTHER_TABLES
 from basepoint.io.case.participant import read_resources
 from basepoint.io.mitigation import bids, levels_and_areas, registrations
 from basepoint.io.mitigation.columns import ColumnReader, selected
+from basepoint.io.mitigation.file_schemas import FILE_SCHEMAS
 from basepoint.io.mitigation.masked_bids import read_masked_bids
 from basepoint.io.nyiso.price_files import PriceFiles
+from basepoint.io.tabular.formats import open_sheets
 from basepoint.io.tabular.names import checked_name, one_of
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.reader import Rows
 from basepoint.io.tabular.row_store import RowStore
+from basepoint.io.tabular.sheet import fold
+from basepoint.io.tabular.sources import find_sources
 from basepoint.io.text import some_of
 from processors.mitigation.inputs import ScreenInput, dated
 from processors.mitigation.operation import RealTimeRecord
@@ -87,9 +92,22 @@ def read_screen_folder(folder: Path) -> ScreenFolder:
     store = RowStore(ProblemReport())
     with closing(store.buffer):
         contents = list_contents(folder, store.report)
+        _refuse_empty_files(folder, contents, store.report)
         if not (contents.sheets["resources"] or contents.sheets[MASKED_BIDS] or store.report.failed):
             raise InputError(f"{folder} has neither resources.csv nor NYISO's masked bids (*biddata_genbids.csv)")
         return _read(folder, contents, store)
+
+
+def _refuse_empty_files(folder: Path, contents: Contents, report: ProblemReport) -> None:
+    """A failed export leaves a file with no header. Passing it over would change limits and penalties in silence."""
+    known = set(map(fold, OTHER_TABLES.keys() & FILE_SCHEMAS))
+    sheets = [sheet.name for sheet in chain(*contents.sheets.values())]
+    for source in find_sources(folder, ProblemReport()):
+        stem = fold(source.name.rpartition("/")[2].partition(".")[0])
+        if (stem in known or stem.endswith("genbids")) and not any(name.startswith(source.name) for name in sheets):
+            with report.gathering():
+                if not open_sheets(source, ()):
+                    report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
 
 
 def _finder(names: set[str], report: ProblemReport) -> Callable[[str], str]:

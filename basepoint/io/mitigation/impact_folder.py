@@ -53,7 +53,9 @@ def read_impact_folder(folder: Path) -> ImpactFolder:
     sheets: defaultdict[str, list[Sheet]] = defaultdict(list)
     for name, source in (sources := impact_sources(folder)):
         with report.gathering():
-            sheets[name] += open_sheets(source, spellings(FILE_SCHEMAS[name].fields))
+            if not (opened := open_sheets(source, spellings(FILE_SCHEMAS[name].fields))):
+                report.refuse(f"{source.name}: the file is empty; give it its header, or remove it")
+            sheets[name] += opened
     files = ColumnReader(sheets, report, names)
     resources = _resources(sheets["units"], report, names)
     areas = read_areas(files, resources)

@@ -75,11 +75,12 @@ def _fields(sheet: Sheet) -> dict[str, Field]:
         _MIN_GEN_MW: mw,
         _MIN_GEN_COST: dollars,
     }
-    # Without their punctuation the two headers of a step are alike, so each is found by its exact spelling.
+    # Without their punctuation the two headers of a step are alike, so each is found as this sheet spells it.
     for step in range(1, _MOST_STEPS + 1):
-        for name, header in ((f"step {step} MW", f"Dispatch MW{step}"), (f"step {step} price", f"Dispatch $/MW{step}")):
-            if step == 1 or fold(header) in headers:
-                fields[name] = Field("number", aliases=(header,), bounds=(mw if "MW" in name else dollars).bounds)
+        spelt = [header for header in sheet.header if fold(header) == f"dispatchmw{step}"]
+        if spelt or step == 1:
+            fields[f"step {step} MW"] = replace(mw, aliases=tuple(each for each in spelt if "$" not in each))
+            fields[f"step {step} price"] = replace(dollars, aliases=tuple(each for each in spelt if "$" in each))
     return fields | {cost: dollars for costs in _SERVICE_COSTS.values() for cost in costs if fold(cost) in headers}
 
 

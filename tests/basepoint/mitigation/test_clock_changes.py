@@ -64,3 +64,14 @@ def test_masked_stamps_are_utc_and_hold_for_their_hour_only(tmp_path, stamps, st
     rows = [f" 7, {stamp}:00:00, HAM, 50.0, , , 50.0, .50" for stamp in stamps]
     (tmp_path / "biddata_genbids.csv").write_text("\n".join([header, *rows, ""]))
     assert [row["start"] for row in rows_of(invoke("screen", tmp_path, "--all", "--out=-").stdout)] == starts
+
+
+def test_nyisos_day_ahead_prices_have_no_time_zone_and_are_told_apart_by_their_order(folder):
+    folder.unit().bid((100, 20, 100), time=at(0, AUTUMN))
+    rows = ["Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)"]
+    for hour in range(25):
+        folder.add("day_ahead", "G", at(hour, AUTUMN), 50)
+        rows.append(f"11/03/2024 {at(hour, AUTUMN)[11:16]},WEST,61752,{hour},0,0")
+    (folder.write() / "20241103damlbmp_zone.csv").write_text("\n".join([*rows, ""]))
+    found = [(row["start"], row["value"]) for row in folder.findings("production", start=AUTUMN)]
+    assert found == [(at(hour, AUTUMN), f"{hour}.00") for hour in range(25)]

@@ -1,5 +1,6 @@
 import gzip
 import shutil
+import zipfile
 from collections import Counter
 from datetime import date
 
@@ -224,3 +225,17 @@ def test_bad_options_are_refused(folder, options, cause):
 def test_the_installed_command_refuses_an_empty_folder_with_status_2(tmp_path):
     result = run("references", tmp_path)
     assert (result.returncode, "has neither resources.csv nor" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["shadow_prices.csv", "penalties.csv", "20191201biddata_genbids.csv"])
+def test_a_file_with_no_header_is_refused(folder, name):
+    (folder.unit().bid((100, 20)).write() / name).touch()
+    with pytest.raises(InputError, match=f"{name}: the file is empty"):
+        folder.run("screen")
+
+
+def test_masked_headers_are_read_in_any_letter_case_and_a_zip_needs_no_folder(tmp_path):
+    with zipfile.ZipFile(tmp_path / "month.zip", "w") as archive:
+        archive.writestr("biddata_genbids.csv", MASKED.lower())
+    rows = rows_of(invoke("screen", tmp_path / "month.zip", "--all", "--out=-").stdout)
+    assert [(row["to_mw"], row["value"]) for row in rows] == [("20.00", "5.00"), ("50.00", "6.00")]

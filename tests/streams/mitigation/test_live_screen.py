@@ -1,5 +1,6 @@
 import asyncio
 import json
+from datetime import date
 
 import orjson
 import pytest
@@ -81,7 +82,8 @@ class Record:
         self.value = message.value
 
 
-def test_every_kind_of_bid_gets_an_answer_in_order(case):
+@pytest.mark.parametrize("prepared", [[], [date(2024, 7, 16)]])
+def test_every_kind_of_bid_gets_an_answer_in_order(case, prepared):
     bids = [
         bid("G", (400, 55)),
         bid("G", (400, 55), market="real_time", hour_start=at(30)),
@@ -90,7 +92,11 @@ def test_every_kind_of_bid_gets_an_answer_in_order(case):
         bid("OIL", (100, 999)),
         bid("B", (0, 5), (20, 125)),
     ]
-    screens = Screener(read_screen_folder(case).inputs).answer(list(map(Record, bids)))
+    screener = Screener(read_screen_folder(case).inputs)
+    screener.prepare(prepared)
+    assert screener.answer([]) == []
+    assert screener.answer([Record(bid("NEW", (10, 999)))])[0].tests[0].verdict == "no_reference"
+    screens = screener.answer(list(map(Record, bids)))
     assert [
         (each.participant, each.market, [(test.verdict, test.limit, test.limit_if_constrained) for test in each.tests])
         for each in screens
