@@ -11,7 +11,7 @@ SCREENS = "screens"
 SCREEN_STATE = "screen-state"
 
 
-class Verdict(StrEnum):
+class ConductVerdict(StrEnum):
     """The result of a conduct test."""
 
     PASS = "pass"
@@ -35,7 +35,9 @@ class ScreenedValue(BaseModel):
         "For a bid in both markets it is the lower of the two",
     )
     default: float | None = Field(description="The default bid of a step that fails, in $/MWh; may be negative")
-    verdict: Verdict = Field(description="Whether the value is within `limit`, or has no level to be compared with")
+    verdict: ConductVerdict = Field(
+        description="Whether the value is within `limit`, or has no level to be compared with"
+    )
     section: str = Field(description="The section of NYISO's Market Services Tariff that gives `limit`")
 
     def sentence(self) -> str:
@@ -44,7 +46,7 @@ class ScreenedValue(BaseModel):
         bid = f"{what} {_dollars(self.value)}"
         if self.limit is None:
             return f"{bid} has no reference level, and was not tested"
-        outcome = "would fail" if self.verdict is Verdict.FAIL else "passes"
+        outcome = "would fail" if self.verdict is ConductVerdict.FAIL else "passes"
         return f"{bid} {outcome} conduct; {_dollars(self.limit)} is the highest that passes"
 
 

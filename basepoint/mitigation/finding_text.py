@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from basepoint.reports.explanation import _filled, figure
-from processors.mitigation.findings import FAIL, FROM_BID, NO_REFERENCE, Findings, one_row
+from processors.mitigation.conduct.findings import FAIL, FROM_BID, NO_REFERENCE, Findings, one_row
 from processors.mitigation.levels import COMPONENTS, Method
 from processors.settlement.formulas.matrix import Cells
 from processors.settlement.formulas.tree import NamedStep

@@ -13,14 +13,14 @@ from basepoint.simulator.plant import Plant
 from basepoint.simulator.scenario import Scenario
 from processors.dispatch.dispatcher import BindingInterval, Dispatcher
 from processors.dispatch.market import Market
-from processors.mitigation.energy_bids import EnergyBids
-from processors.mitigation.findings import NO_REFERENCE, Findings
+from processors.mitigation.conduct.energy_bids import EnergyBids
+from processors.mitigation.conduct.findings import NO_REFERENCE, Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.mitigation.impact import PriceImpact, price_impact
 from processors.mitigation.inputs import runs
 from processors.mitigation.market_days import day_of, days_from
 from processors.mitigation.references import reference_levels
 from processors.mitigation.rounding import nearest_cent
-from processors.mitigation.unit_hours import UnitHours
 from schemas.market_time import HOUR, hour_of
 from schemas.messages import Bid, BidStep
 from schemas.tables import Array

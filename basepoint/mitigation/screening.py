@@ -11,11 +11,11 @@ import numpy as np
 
 from basepoint.io.mitigation.folder import ScreenFolder, read_screen_folder, refuse_unregistered_penalties
 from basepoint.io.text import some_of
-from processors.mitigation.bid_screens import failing_screens
-from processors.mitigation.conduct import screen_day
-from processors.mitigation.findings import NO_REFERENCE, VERDICTS, Findings
+from processors.mitigation.conduct.bid_screens import failing_screens
+from processors.mitigation.conduct.findings import NO_REFERENCE, VERDICTS, Findings
+from processors.mitigation.conduct.limits import UNDER_DISPATCH
+from processors.mitigation.conduct.whole_day import screen_day
 from processors.mitigation.levels import Levels
-from processors.mitigation.limits import UNDER_DISPATCH
 from processors.mitigation.market_days import day_end, day_of, days_from
 from processors.mitigation.penalties import penalty_drafts
 from processors.mitigation.references import reference_levels
@@ -23,7 +23,7 @@ from processors.settlement.drafting import Draft
 from schemas.errors import InputError
 from schemas.limits import MAX_CASE_DAYS
 from schemas.market_time import midnight
-from schemas.mitigation_screens import BidScreen, Verdict
+from schemas.mitigation_screens import BidScreen, ConductVerdict
 
 
 @dataclass
@@ -32,12 +32,12 @@ class Screening:
 
     findings: list[Findings] = field(default_factory=list)
     """Those that fail, or if all were asked for, all."""
-    counts: Counter[tuple[str, Verdict]] = field(default_factory=Counter)
+    counts: Counter[tuple[str, ConductVerdict]] = field(default_factory=Counter)
     """Of every finding, by test and verdict."""
     penalties: list[Draft] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def total(self, verdict: Verdict) -> int:
+    def total(self, verdict: ConductVerdict) -> int:
         return sum(count for (_, each), count in self.counts.items() if each is verdict)
 
 

@@ -10,15 +10,15 @@ from basepoint.io.text import aligned, dollars
 from basepoint.mitigation.finding_text import finding_text
 from basepoint.mitigation.screening import Screening
 from basepoint.settlement import Settlement
-from processors.mitigation.findings import Findings
+from processors.mitigation.conduct.findings import Findings
 from processors.mitigation.impact import PriceImpact
 from processors.mitigation.inputs import ScreenInput
 from schemas.errors import InputError
 from schemas.market_time import eastern
-from schemas.mitigation_screens import Verdict
+from schemas.mitigation_screens import ConductVerdict
 from schemas.tables import Array
 
-_COLUMNS = (Verdict.FAIL, Verdict.PASS, Verdict.NO_REFERENCE)
+_COLUMNS = (ConductVerdict.FAIL, ConductVerdict.PASS, ConductVerdict.NO_REFERENCE)
 
 
 def days_text(days: Sequence[date]) -> str:
@@ -63,7 +63,7 @@ def screening_text(
         blocks += list(_explained(result.findings, inputs.names, explained)) or ["No test of those named fails."]
     elif found := next((found for found in result.findings if found.failed.any()), None):
         blocks.append(finding_text(found, int(found.failed.argmax()), inputs.names))
-        if result.total(Verdict.FAIL) > 1:
+        if result.total(ConductVerdict.FAIL) > 1:
             blocks.append("That is one finding. --explain NAME shows all those of a resource, participant or group.")
     if count := len(penalties):
         blocks.append(

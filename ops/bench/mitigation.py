@@ -29,7 +29,7 @@ with zipfile.ZipFile(sys.argv[1]) as archive:
 """
 
 
-class ProcessCost(NamedTuple):
+class CommandCost(NamedTuple):
     """What a whole process took."""
 
     seconds: float
@@ -37,14 +37,14 @@ class ProcessCost(NamedTuple):
     peak_mb: float
 
 
-def measured(*command: Any) -> ProcessCost:
+def measured(*command: Any) -> CommandCost:
     """Status 1 says that some bids fail, which is expected here."""
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in (0, 1):
         sys.exit(f"{command} failed")
-    return ProcessCost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+    return CommandCost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
 def _write(path: Path, columns: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ class Sample(NamedTuple):
         return Sample(self.hours[chosen], self.values[:, chosen])
 
 
-class History:
+class BidHistory:
     """The day-ahead schedules of some units from `start` to `end`, and the bids that those schedules accepted."""
 
     def __init__(self, inputs: ScreenInput, units: Array, start: int, end: int) -> None:

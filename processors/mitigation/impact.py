@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from processors.mitigation.findings import Findings, one_row
-from processors.mitigation.limits import AREA_THRESHOLD
+from processors.mitigation.conduct.findings import Findings, one_row
+from processors.mitigation.conduct.limits import AREA_THRESHOLD
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.mitigation.rounding import cent_below, nearest_cent
-from processors.mitigation.unit_hours import UnitHours
 from processors.settlement.formulas.matrix import Cells
 from processors.settlement.formulas.tree import Determinant, Term, least, size
 from processors.settlement.formulas.variables import parameter as p

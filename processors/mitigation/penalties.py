@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
+from processors.mitigation.conduct.operation import RealTimeRecord
 from processors.mitigation.inputs import ScreenInput
 from processors.mitigation.market_days import capability_period, day_end, day_of
-from processors.mitigation.operation import RealTimeRecord
 from processors.settlement.charges import RULES
 from processors.settlement.charges.mitigation import penalties as rules
 from processors.settlement.drafting import Draft, draft_rule

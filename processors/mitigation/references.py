@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from processors.mitigation.history import History, Sample
+from processors.mitigation.history import BidHistory, Sample
 from processors.mitigation.inputs import SERVICE_SCHEDULES, Curves, ScreenInput, picked, step_at, steps_of
 from processors.mitigation.levels import COMPONENTS, Levels, Method
 from processors.mitigation.market_days import day_end, day_of
@@ -36,7 +36,7 @@ def reference_levels(inputs: ScreenInput, days: Sequence[date], bidding: Array |
         bids = {component: np.full(len(units), component is Component.ENERGY) for component in Component}
     for at in range(0, len(days), _DAYS_IN_ONE_HISTORY):
         some = [_DayLevels(inputs, units, day) for day in days[at : at + _DAYS_IN_ONE_HISTORY]]
-        history = History(inputs, units, min(day.history_start for day in some), some[-1].start)
+        history = BidHistory(inputs, units, min(day.history_start for day in some), some[-1].start)
         while some:
             yield some.pop(0).find(history, bids)
 
@@ -67,7 +67,7 @@ class _DayLevels:
         self._parts: list[dict[str, Array]] = []
         self._problems: dict[int, tuple[int, str]] = {}
 
-    def find(self, history: History, bids: dict[Component, Array]) -> Levels:
+    def find(self, history: BidHistory, bids: dict[Component, Array]) -> Levels:
         self._history = history
         history.set_peak(self._parameters["peak_first_hour"], self._parameters["peak_last_hour"])
         wanted = {component: bid & (self._generator | self._storage) for component, bid in bids.items()}

@@ -7,14 +7,14 @@ from datetime import date
 from aiokafka import ConsumerRecord
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 
-from processors.mitigation.bid_screens import screen_bids
+from processors.mitigation.conduct.bid_screens import screen_bids
 from processors.mitigation.inputs import ScreenInput
 from processors.mitigation.levels import Levels
 from processors.mitigation.references import reference_levels
 from schemas.limits import LAST_YEAR
 from schemas.market_time import eastern
 from schemas.messages import Bid
-from schemas.mitigation_screens import BidScreen, Verdict
+from schemas.mitigation_screens import BidScreen, ConductVerdict
 from schemas.tables import Array
 from streams.kafka.envelopes import read_message
 from streams.kafka.rejection import UnusableError
@@ -38,8 +38,8 @@ class Screener:
         self._answered = counter("bids", "Bids that were answered")
         self._unreadable = counter("unreadable", "Messages that are no valid bid; the workers reject them")
         self._verdicts = {
-            Verdict.FAIL: counter("failures", "Steps and spreads that fail conduct", "test"),
-            Verdict.NO_REFERENCE: counter("untested", "Steps and spreads that have no reference level", "test"),
+            ConductVerdict.FAIL: counter("failures", "Steps and spreads that fail conduct", "test"),
+            ConductVerdict.NO_REFERENCE: counter("untested", "Steps and spreads that have no reference level", "test"),
         }
         # Each series starts at 0, so that an alert on a rise sees the first failure.
         for series in self._verdicts.values():

@@ -26,8 +26,8 @@ from basepoint.io.tabular.row_store import RowStore
 from basepoint.io.tabular.sheet import fold
 from basepoint.io.tabular.sources import find_sources
 from basepoint.io.text import some_of
+from processors.mitigation.conduct.operation import RealTimeRecord
 from processors.mitigation.inputs import ScreenInput, dated
-from processors.mitigation.operation import RealTimeRecord
 from processors.settlement.engine.span import settle_span
 from processors.settlement.sorted_table import SortedTable
 from schemas import tables

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from basepoint.io.lines_csv import _cell, _decimals, _integers, _looked_up, _ranks, _texts, _times, whole_or_nothing
-from processors.mitigation.findings import VERDICTS, Findings
+from processors.mitigation.conduct.findings import VERDICTS, Findings
 from processors.mitigation.impact import PriceImpact
 from processors.mitigation.levels import COMPONENTS, Levels, Method
 from processors.settlement.formulas.money import to_cents

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from processors.mitigation import limits
+from processors.mitigation.conduct import limits
 from tests.support.mitigation import at, days_before
 
 BOTH = ("day_ahead", "real_time")

@@ -13,7 +13,7 @@ from basepoint.io.mitigation.folder import read_screen_folder
 from basepoint.mitigation.screening import checked_levels, failing_bids, screen_folder
 from processors.mitigation.levels import Method
 from schemas.errors import BasepointError, InputError
-from schemas.mitigation_screens import Verdict
+from schemas.mitigation_screens import ConductVerdict
 from tests.support.mitigation import at, invoke, rows_of
 from tests.support.system import data, run
 
@@ -71,7 +71,7 @@ def test_a_day_of_nyisos_masked_bids():
     assert Counter(levels.columns["method"].tolist()) == {Method.OFFERED: 2741, Method.NONE: 1003}
     assert len(set(levels.columns["resource"].tolist())) == 330
     result = screen_folder(folder, day)
-    assert [result.total(verdict) for verdict in Verdict] == [33811, 525, 10682]
+    assert [result.total(verdict) for verdict in ConductVerdict] == [33811, 525, 10682]
     assert {found.test.name for found in result.findings} == {"energy"}
     assert len({unit for found in result.findings for unit in found["resource"].tolist()}) == 12
     assert any("proxy" in warning for warning in result.warnings)

@@ -91,7 +91,7 @@ def _screen_folder(
     from basepoint.mitigation.screening import days_to_screen, screen_folder
     from basepoint.settlement import Settlement
     from processors.settlement.lines import waiting_lines
-    from schemas.mitigation_screens import Verdict
+    from schemas.mitigation_screens import ConductVerdict
 
     first, last = market_day("--start", span[0]), market_day("--end", span[1])
     if out is not None and lines is not None and (out == lines or Path(out).resolve() == Path(lines).resolve()):
@@ -121,4 +121,4 @@ def _screen_folder(
     if lines is not None:
         penalties.write_csv(lines)
     (say if "-" in (out, lines) else print)(summary.screening_text(result, opened.inputs, days, explained, penalties))
-    return report_gaps(penalties) or held_back or result.total(Verdict.FAIL) > 0
+    return report_gaps(penalties) or held_back or result.total(ConductVerdict.FAIL) > 0

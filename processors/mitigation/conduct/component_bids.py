@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.mitigation import limits
-from processors.mitigation.findings import Findings
-from processors.mitigation.unit_hours import UnitHours
+from processors.mitigation.conduct import limits
+from processors.mitigation.conduct.findings import Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from schemas.mitigation import RESERVES, TIMES, Component
 from schemas.tables import Array
 

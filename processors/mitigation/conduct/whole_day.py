@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from processors.mitigation.component_bids import usual_findings
-from processors.mitigation.energy_bids import EnergyBids
-from processors.mitigation.findings import Findings
+from processors.mitigation.conduct.component_bids import usual_findings
+from processors.mitigation.conduct.energy_bids import EnergyBids
+from processors.mitigation.conduct.findings import Findings
+from processors.mitigation.conduct.operation import RealTimeRecord, dispatch_findings, production_findings
+from processors.mitigation.conduct.reliability import nyc_spin_findings, reliability_findings
+from processors.mitigation.conduct.unit_hours import UnitHours
+from processors.mitigation.conduct.withholding import withholding_findings
 from processors.mitigation.inputs import ScreenInput
 from processors.mitigation.levels import Levels
-from processors.mitigation.operation import RealTimeRecord, dispatch_findings, production_findings
-from processors.mitigation.reliability import nyc_spin_findings, reliability_findings
-from processors.mitigation.unit_hours import UnitHours
-from processors.mitigation.withholding import withholding_findings
 from schemas.mitigation import MARKETS
 
 

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from processors.mitigation import limits
-from processors.mitigation.findings import FROM_BID, Findings
+from processors.mitigation.conduct import limits
+from processors.mitigation.conduct.findings import FROM_BID, Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.mitigation.inputs import picked, runs, step_at, steps_of
-from processors.mitigation.unit_hours import UnitHours
 from schemas.market import Kind
 from schemas.market_time import midnight
 from schemas.tables import Array

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from processors.mitigation.energy_bids import EnergyBids
-from processors.mitigation.findings import VERDICTS, Findings
+from processors.mitigation.conduct.energy_bids import EnergyBids
+from processors.mitigation.conduct.findings import VERDICTS, Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.mitigation.inputs import ScreenInput, steps_of_bids
 from processors.mitigation.levels import Levels
 from processors.mitigation.market_days import day_of
 from processors.mitigation.rounding import nearest_cent
-from processors.mitigation.unit_hours import UnitHours
 from schemas.market_time import eastern
 from schemas.messages import Bid
 from schemas.mitigation import MARKETS

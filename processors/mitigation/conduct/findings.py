@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from processors.mitigation.conduct.limits import ConductTest
 from processors.mitigation.levels import Levels
-from processors.mitigation.limits import ConductTest
 from processors.mitigation.rounding import cent_above, cent_below, nearest_cent
 from processors.settlement.formulas.matrix import Cells, DeterminantMatrix
-from schemas.mitigation_screens import Verdict
+from schemas.mitigation_screens import ConductVerdict
 from schemas.tables import Array
 
-VERDICTS = tuple(Verdict)
-PASS, FAIL, NO_REFERENCE = map(VERDICTS.index, (Verdict.PASS, Verdict.FAIL, Verdict.NO_REFERENCE))
+VERDICTS = tuple(ConductVerdict)
+PASS, FAIL, NO_REFERENCE = map(VERDICTS.index, (ConductVerdict.PASS, ConductVerdict.FAIL, ConductVerdict.NO_REFERENCE))
 FROM_BID = -2
 """In place of a level's row: the level is the `reference_price` of the bid's own step."""
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.mitigation import limits
-from processors.mitigation.findings import Findings, judge
-from processors.mitigation.unit_hours import UnitHours
+from processors.mitigation.conduct import limits
+from processors.mitigation.conduct.findings import Findings, judge
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.settlement.formulas.matrix import Labels
 from processors.settlement.formulas.money import exceeds
 from processors.settlement.sorted_table import key_of

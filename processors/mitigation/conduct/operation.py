@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processors.mitigation import limits
-from processors.mitigation.component_bids import standing
-from processors.mitigation.energy_bids import EnergyBids
-from processors.mitigation.findings import Findings
+from processors.mitigation.conduct import limits
+from processors.mitigation.conduct.component_bids import standing
+from processors.mitigation.conduct.energy_bids import EnergyBids
+from processors.mitigation.conduct.findings import Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from processors.mitigation.inputs import dated
 from processors.mitigation.market_days import day_end
-from processors.mitigation.unit_hours import UnitHours
 from processors.settlement.determinants.prices import hourly_price, over_hour
 from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.formulas import variables as v

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from processors.mitigation.findings import Findings, judge
+from processors.mitigation.conduct.findings import Findings, judge
+from processors.mitigation.conduct.limits import ConductTest
 from processors.mitigation.inputs import ScreenInput
 from processors.mitigation.levels import Levels
-from processors.mitigation.limits import ConductTest
 from processors.mitigation.market_days import hours_of
 from processors.settlement.formulas.money import exceeds
 from processors.settlement.sorted_table import Lookup

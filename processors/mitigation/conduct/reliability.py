@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from processors.mitigation import limits
-from processors.mitigation.component_bids import component_findings, standing, total_hours_findings
-from processors.mitigation.energy_bids import EnergyBids
-from processors.mitigation.findings import Findings
-from processors.mitigation.unit_hours import UnitHours
+from processors.mitigation.conduct import limits
+from processors.mitigation.conduct.component_bids import component_findings, standing, total_hours_findings
+from processors.mitigation.conduct.energy_bids import EnergyBids
+from processors.mitigation.conduct.findings import Findings
+from processors.mitigation.conduct.unit_hours import UnitHours
 from schemas.market import ZONES, Kind
 from schemas.mitigation import Component
 
