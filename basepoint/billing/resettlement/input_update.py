@@ -13,6 +13,7 @@ from basepoint.billing.ledger.tables import postings
 from basepoint.io.case.edges import OWN_ROWS, inner_resources, without_lone_edges
 from basepoint.io.case.merge import Merger, changed_spans, changed_subjects
 from basepoint.io.case.run_input import RunInput, edge_note, merge_reference
+from processors.settlement.charges import ENGINE_RULES
 from processors.settlement.determinants.hour import CARRY, changed_carry
 from processors.settlement.engine.hour_window import MARKET
 from processors.settlement.sorted_table import SortedTable
@@ -184,11 +185,12 @@ class InputUpdate:
             yield HourInput(start, served, merged[POSTED], resources, with_rows, replaced | withdrawn)
 
     def _revised_elsewhere(self, start: int, posted: Table) -> set[str]:
-        """Resources with a line that is newer than their kept input, which therefore is out of date."""
+        """Resources with a line of the hourly engine that is newer than their kept input, which therefore is out of date."""
         if not len(posted):
             return set()
         c, cursors = postings.c, dict(zip(posted.texts("resource"), posted["cursor"].tolist(), strict=True))
         later = c.start_ms.between(start, start + HOUR - 1) & (c.cursor + 0 > min(cursors.values()))
+        later &= c.charge.in_(list(map(str, ENGINE_RULES)))
         newest = self._connection.execute(select(c.resource, func.max(c.cursor)).where(later).group_by(c.resource))
         return {resource for resource, cursor in newest if cursor > cursors.get(resource, cursor)}
 

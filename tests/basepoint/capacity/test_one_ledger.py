@@ -71,3 +71,20 @@ def test_in_any_order_no_run_withdraws_anothers_lines_and_one_invoice_holds_them
     assert "802,620.00" in command("statement", "--ledger", ledger).out
     explained = command("explain", "--ledger", ledger, "--resource", "G", "--at", "2024-04-20T12:00").out
     assert "$800,000.00 paid to P" in explained
+
+
+def test_a_penalty_in_the_same_hour_does_not_keep_a_late_meter_file_from_posting(tmp_path):
+    write_case(case := tmp_path / "case", energy().take())
+    (case / "penalties.csv").write_text(
+        f"resource,hour_start,market,conduct,mw,price\nG,{at(FIRST)},day_ahead,withholding,10,20\n"
+    )
+    ledger = tmp_path / "ledger.db"
+    assert command("settle", case, "--ledger", ledger).status == 0
+    assert command("screen", case, "--start", "2024-04-01", "--ledger", ledger).status == 0
+
+    (late := tmp_path / "late").mkdir()
+    (late / "meter.csv").write_text(f"resource,hour_start,mwh\nG,{at(FIRST)},85\n")
+    posted = command("settle", late, "--ledger", ledger)
+    assert posted.status == 0, posted.err
+    sums = dollars_by_charge(standing(ledger))
+    assert (round(sums["energy_imbalance"]), sums["da_withholding_penalty"]) == (35 * 40, -200)
