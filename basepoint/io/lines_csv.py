@@ -82,7 +82,7 @@ def _write(table: Table, out: BinaryIO) -> None:
             _times(starts),
             _times(rows["end"]),
             _trimmed(rows["quantity"]),
-            _looked_up([RULES[charge].unit if charge in RULES else "" for charge in CHARGES], charges),
+            _looked_up([RULES[charge].unit for charge in CHARGES], charges),
             _trimmed(rows["price"]),
             _decimals(rows["amount_cents"], 2),
             _looked_up(["complete", "estimated"], np.minimum(rows["missing"], 1)),

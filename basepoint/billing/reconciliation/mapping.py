@@ -1,6 +1,5 @@
 """The mapping file: what a statement's columns and charge codes mean."""
 
-import tomllib
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
@@ -16,6 +15,7 @@ from schemas.errors import InputError
 from schemas.fields import unknown
 from schemas.lines import CHARGES, Charge
 from schemas.messages import describe
+from schemas.toml_text import load_toml, shortened
 
 _MOST_BYTES = 1 << 20
 
@@ -121,8 +121,8 @@ def read_mapping(path: Path) -> StatementMapping:
     content = Source(str(path), path).read(_MOST_BYTES)
     try:
         text = content.decode(encoding) if (encoding := wide_encoding(content)) else decode(content)
-        return StatementMapping.model_validate(tomllib.loads("\n".join(text.lstrip("\ufeff").splitlines())))
+        return StatementMapping.model_validate(load_toml("\n".join(text.lstrip("\ufeff").splitlines())))
     except ValidationError as error:
-        raise InputError(f"{path}: {describe(error)}") from None
-    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {shortened(describe(error))}") from None
+    except ValueError as error:
         raise InputError(f"{path}: is not TOML: {error}") from None

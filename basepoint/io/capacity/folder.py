@@ -12,7 +12,7 @@ from basepoint.io.capacity.curves import check_curves
 from basepoint.io.capacity.records import FileRow, RecordReader
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.exports.file_doubts import could_be_input, nearly_named, passed_over
-from basepoint.io.case.folder import _read_parameters
+from basepoint.io.case.folder import read_parameters
 from basepoint.io.tabular.mapping.rules import PASSED_OVER
 from basepoint.io.tabular.names import first_spelling, one_of
 from basepoint.io.tabular.problems import ProblemReport
@@ -57,7 +57,7 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
         raise InputError(f"{folder} is not a folder; capacity needs one with resources.csv and localities.csv")
     report = ProblemReport()
     contents = list_contents(folder, report)
-    sheets, parameters = contents.sheets, _read_parameters(contents.parameters, report)
+    sheets, parameters = contents.sheets, read_parameters(contents.parameters, report)
     _check_unread(folder, contents, report)
     files = {name for name in sheets if sheets[name]} | ({"parameters"} if parameters else set())
 

@@ -86,7 +86,7 @@ def read_case(folder: Path, report: ProblemReport | None = None, known: KnownNam
     store = RowStore(report or ProblemReport())
     try:
         contents = list_contents(folder, store.report)
-        parameters = _read_parameters(contents.parameters, store.report)
+        parameters = read_parameters(contents.parameters, store.report)
         _read_sheets(folder, contents, store, known)
         return Case(store, _sort_and_check(store), parameters)
     except BaseException:
@@ -134,7 +134,7 @@ def read_prices(folder: Path) -> Case:
         raise
 
 
-def _read_parameters(sources: list[Source], report: ProblemReport) -> list[Table]:
+def read_parameters(sources: list[Source], report: ProblemReport) -> list[Table]:
     if len(sources) > 1:
         report.refuse(f"{sources[1].name}: a case has one file of parameters, and {sources[0].name} is another")
     for source in sources[:1]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from basepoint.io.case.contents import Contents, list_contents
 from basepoint.io.case.file_schemas import KnownNames
-from basepoint.io.case.folder import _read_parameters, read_case
+from basepoint.io.case.folder import read_case, read_parameters
 from basepoint.io.case.other_tables import MASKED_BIDS, OTHER_TABLES
 from basepoint.io.case.participant import read_resources
 from basepoint.io.mitigation import bids, levels_and_areas, registrations
@@ -119,7 +119,7 @@ def _read(folder: Path, contents: Contents, store: RowStore) -> ScreenFolder:
     report, names = store.report, store.names
     names.encode([""])
     files = ColumnReader(contents.sheets, report, names)
-    parameters = _read_parameters(contents.parameters, report)
+    parameters = read_parameters(contents.parameters, report)
     prices = PriceFiles(contents.prices, store)
     find_node = registrations.lenient_node_finder(prices.node_finder() or checked_name, store)
     listed = read_resources(contents.sheets["resources"], store, find_node, prices.days, KnownNames())

@@ -8,7 +8,7 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
-from basepoint.io.tabular.conventions.headings import MW, MWH, Unit, read_heading, unit_named, units_above
+from basepoint.io.tabular.conventions.headings import MW, MWH, UnitOfMeasure, read_heading, unit_named, units_above
 from basepoint.io.tabular.file_rule import MAPPING_FILE
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Content, Sheet, fold
@@ -68,7 +68,7 @@ class Located:
     """Where the fields are in a header, and what their headers say of them."""
 
     places: dict[str, int] = default(default_factory=dict)
-    units: dict[str, Unit] = default(default_factory=dict)
+    units: dict[str, UnitOfMeasure] = default(default_factory=dict)
     zones: dict[str, str] = default(default_factory=dict)
     ends: set[str] = default(default_factory=set)
     """The times that are asked for as a period's start, but whose header names its end."""
@@ -76,7 +76,7 @@ class Located:
     """The column that names the unit of each row."""
 
 
-def own_unit(name: str) -> Unit | None:
+def own_unit(name: str) -> UnitOfMeasure | None:
     """The unit in a field's name, such as that of `energy_mw` or `mw of STEAM_1`."""
     return {"mw": MW, "mwh": MWH}.get(name.partition(" ")[0].rpartition("_")[2])
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from basepoint.io.tabular.columns import Field, Located, own_unit
-from basepoint.io.tabular.conventions.headings import Unit, is_zone, unit_named, units_above, zones_above
+from basepoint.io.tabular.conventions.headings import UnitOfMeasure, is_zone, unit_named, units_above, zones_above
 from basepoint.io.tabular.conventions.summary_rows import row_of_units
 from basepoint.io.tabular.conventions.zones import StatedZone, stated_zone
 from basepoint.io.tabular.file_rule import MAPPING_FILE, FileRule
@@ -28,7 +28,7 @@ class StatedForms:
         contents = {place: fields[name].content for name, place in located.places.items()}
         self.units_row, self._below = row_of_units(sheet, contents) or (-1, [""] * len(sheet.header))
         self._lines = ["\t".join(filter(None, row))[:500] for row in sheet.above]
-        self.units: dict[str, Unit] = {}
+        self.units: dict[str, UnitOfMeasure] = {}
         self.zones: dict[str, StatedZone] = {}
         if self.units_row > 0:
             report.warn(f"{sheet.name}, row {self.units_row}: a row of units, which holds no data")
@@ -65,7 +65,7 @@ class StatedForms:
                 self._report.note(sheet.name, f"times with no offset are in {zones[0].text}, {where}")
                 return
 
-    def _find_unit(self, name: str, place: int, own: Unit) -> None:
+    def _find_unit(self, name: str, place: int, own: UnitOfMeasure) -> None:
         sheet, in_header = self._sheet, self._located.units.get(name)
         in_column = sheet.top_cells(self._located.unit_place)[:1] if self._located.unit_place is not None else []
         wordy = [row for row in sheet.above if len(row) > place and not any(cell[:1].isdigit() for cell in row)]

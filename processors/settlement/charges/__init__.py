@@ -26,5 +26,8 @@ def _rules_in(modules: Iterable[ModuleInfo]) -> dict[Charge, Rule]:
 RULES = _rules_in(walk_packages(__path__, f"{__name__}."))
 """The rule of every charge. It gives the charge's unit, period and description to reports and docs."""
 
+if _undefined := [charge for charge in CHARGES if charge not in RULES]:
+    raise ValueError(f"the charge {_undefined[0]} has no rule; add one to the RULES of a file in {__name__}")
+
 ENGINE_RULES = _rules_in(iter_modules(__path__, f"{__name__}."))
 """The rules that the hourly engine applies, in the order in which it issues their lines."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from basepoint.io.tabular.columns import TIME_HEADER
-from basepoint.io.tabular.conventions.headings import Unit, read_heading
+from basepoint.io.tabular.conventions.headings import UnitOfMeasure, read_heading
 from basepoint.io.tabular.conventions.quality import is_quality
 from basepoint.io.tabular.sheet import Sheet, fold
 from basepoint.io.tabular.times import is_time
@@ -24,7 +24,7 @@ class ValueColumn:
     resource: str
     """Empty if the mapping file passes the tag over, or the tag is not known."""
     place: int
-    unit: Unit | None = None
+    unit: UnitOfMeasure | None = None
     time: int | None = None
     flags: dict[int, str] = field(default_factory=dict)
     """Its quality columns, each with the word of its header that says what kind of flag it holds."""
@@ -55,7 +55,7 @@ class WideHeader:
             return self._find(text) if text else None
         return None
 
-    def _named(self, header: str) -> tuple[str, Unit | None] | None:
+    def _named(self, header: str) -> tuple[str, UnitOfMeasure | None] | None:
         heading = read_heading(header)
         if (resource := self._resource(header)) is not None:
             return resource, heading.unit if header.casefold() in self._tags else None

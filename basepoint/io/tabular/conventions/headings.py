@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 
-class Unit(NamedTuple):
+class UnitOfMeasure(NamedTuple):
     """A unit of power or energy."""
 
     name: str
@@ -19,7 +19,7 @@ class Unit(NamedTuple):
 
 _PREFIXES = {"": ("", 1e6), "k": ("kilo", 1e3), "M": ("mega", 1.0), "G": ("giga", 1e-3)}
 _UNITS = {
-    spelling.lower(): Unit(f"{prefix}W{hours}", per_mega)
+    spelling.lower(): UnitOfMeasure(f"{prefix}W{hours}", per_mega)
     for prefix, (word, per_mega) in _PREFIXES.items()
     for hours, spelt in (("", ""), ("h", "hour"))
     for spelling in (f"{prefix}W{hours}", f"{prefix}W{hours and 'hr'}", f"{word}watt{spelt}", f"{word}watt{spelt}s")
@@ -53,7 +53,7 @@ _UNIT_PHRASE = re.compile(
 )
 
 
-def unit_named(text: str) -> Unit | None:
+def unit_named(text: str) -> UnitOfMeasure | None:
     return _UNITS.get(re.sub(r"[\s()\[\]-]", "", text.lower()))
 
 
@@ -65,7 +65,7 @@ class Heading(NamedTuple):
     """A header taken apart, as `Output (kW)` or `time_utc` is."""
 
     base: str
-    unit: Unit | None = None
+    unit: UnitOfMeasure | None = None
     zone: str = ""
 
 
@@ -100,6 +100,6 @@ def _zone_in(text: str) -> str:
     return first if is_zone(first) else text
 
 
-def units_above(lines: Iterable[str]) -> set[Unit]:
+def units_above(lines: Iterable[str]) -> set[UnitOfMeasure]:
     stating = (line for line in lines if not _ABOUT_THE_PLANT.search(line))
     return {unit for line in stating for word in _UNIT_PHRASE.findall(line) if (unit := unit_named(word))}
