@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from basepoint.cli import commands
+from basepoint.cli import commands, options
 from basepoint.cli.terminal import CRASHED, REFUSED
 from basepoint.name_clashes import load_own_packages
 
@@ -35,7 +35,7 @@ def _read_environment(group: Any) -> None:
         _read_environment(command)
         for option in command.params:
             if flag := next((name for name in option.opts if name.startswith("--")), None):
-                option.envvar = "BASEPOINT_" + flag[2:].upper().replace("-", "_")
+                option.envvar = options.environment_variable(flag)
                 option.show_envvar = False
 
 

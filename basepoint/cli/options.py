@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +31,17 @@ LedgerUrl = Annotated[
 MetricsHost = Annotated[str, typer.Option("--metrics-host", metavar="ADDRESS", help=_HOST_HELP)]
 ConsolePort = Annotated[int, typer.Option("--port", min=1, max=65535, help="The console's port.")]
 ConsoleHost = Annotated[str, typer.Option("--host", metavar="ADDRESS", help=_HOST_HELP)]
+
+
+def environment_variable(flag: str) -> str | None:
+    """The variable that sets an option, or None if Kubernetes has taken its name.
+
+    For a service named basepoint or basepoint-metrics, Kubernetes sets BASEPOINT_PORT or BASEPOINT_METRICS_PORT to an
+    address such as tcp://10.0.0.1:80 in every pod of the namespace.
+    """
+    name = "BASEPOINT_" + flag.removeprefix("--").upper().replace("-", "_")
+    is_service_link = name.endswith("_PORT") and os.environ.get(name, "").startswith(("tcp://", "udp://", "sctp://"))
+    return None if is_service_link else name
 
 
 def instant(option: str, text: str) -> int:
