@@ -1,17 +1,19 @@
 """Authentication for every route: tokens, the sign-in page, and the headers that keep answers private."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 import orjson
 from aiohttp import web
 
-from streams.runtime.tokens import Tokens, bearer
+from streams.runtime.tokens import Grant, Tokens, bearer
 
 STATIC = Path(__file__).with_name("static")
 PAGES = ("/", "/resource", "/lines", "/line")
 TOKENS = web.AppKey("tokens", Tokens)
 _COOKIE = "basepoint_token"
+_RECHECK_SECONDS = 1.0
 _PUBLIC_PATHS = ("/healthz", "/readyz")
 _HEADERS = {
     # Plotly writes its own style sheets.
@@ -86,7 +88,20 @@ async def authenticate(
         if tokens.check(_request_token(request)) is None:
             return _sign_in_page()
     token_participant(request)
-    return await handler(request)
+    watch = asyncio.create_task(_hang_up_when_revoked(request, tokens.check(_request_token(request))))
+    try:
+        return await handler(request)
+    finally:
+        watch.cancel()
+
+
+async def _hang_up_when_revoked(request: web.Request, grant: Grant | None) -> None:
+    """The stream of live lines stays open for days, and must not outlast its token's rights."""
+    while True:
+        await asyncio.sleep(_RECHECK_SECONDS)
+        if request.app[TOKENS].check(_request_token(request)) != grant and request.transport:
+            request.transport.abort()
+            return
 
 
 async def add_headers(_: web.Request, response: web.StreamResponse) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -11,10 +12,13 @@ from pathlib import Path
 from typing import Self
 
 from schemas.errors import BasepointError
+from streams.kafka.reloading import WatchedFiles
 
 MIN_TOKEN_LENGTH = 16
 _TOKEN = re.compile(rf"[A-Za-z0-9._~+/=-]{{{MIN_TOKEN_LENGTH},512}}")
 _ADVICE = f"a token is {MIN_TOKEN_LENGTH} to 512 letters, digits or ._~+/=-; make one with: openssl rand -hex 32"
+
+log = logging.getLogger(__name__)
 
 
 class AccessError(BasepointError):
@@ -30,30 +34,41 @@ class Grant:
 
 
 class Tokens:
-    """The accepted tokens, held as digests only. With no tokens, everyone who can connect may read everything."""
+    """The accepted tokens, which follow their file as it changes. With none set, whoever connects may read all."""
 
     def __init__(self, participants: Mapping[str, str | None] | None = None) -> None:
         """`participants` maps each token to the participant that it is limited to, or to None."""
-        self._grants = [(_digest(token), Grant(name)) for token, name in (participants or {}).items()]
+        self._grants = _grants(participants or {})
+        self._required = bool(participants)
+        self._environment: Mapping[str, str] = {}
+        self._file = WatchedFiles([])
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
         """BASEPOINT_TOKEN is for the fleet. BASEPOINT_TOKEN_FILE has lines of `TOKEN` or `TOKEN PARTICIPANT`."""
-        participants: dict[str, str | None] = {}
-        for where, token, participant in _entries(environment):
-            if not _TOKEN.fullmatch(token):
-                raise AccessError(f"{where}: {_ADVICE}")
-            if participants.setdefault(token, participant) != participant:
-                raise AccessError(f"{where}: this token is given twice, with different rights")
-        return cls(participants)
+        file = WatchedFiles(filter(None, [environment.get("BASEPOINT_TOKEN_FILE")]))
+        tokens = cls(_participants(environment))
+        tokens._environment, tokens._file = environment, file
+        return tokens
+
+    def _read_again(self) -> None:
+        """A file that cannot be used grants nothing, because the edit may have been meant to revoke a token."""
+        try:
+            self._grants = _grants(_participants(self._environment))
+            log.info("The token file has changed. %d tokens are accepted", len(self._grants))
+        except AccessError as error:
+            self._grants = _grants(_participants({**self._environment, "BASEPOINT_TOKEN_FILE": ""}))
+            log.error("No token of the file is accepted until it is mended: %s", error)
 
     def __bool__(self) -> bool:
-        return bool(self._grants)
+        return self._required
 
     def check(self, token: str | None) -> Grant | None:
         """What the holder may read, or None for nothing. The time taken tells nothing about any token."""
         if not self:
             return Grant()
+        if self._file.changed():
+            self._read_again()
         offered = _digest(token or "")
         matches = [grant for digest, grant in self._grants if hmac.compare_digest(digest, offered)]
         return matches[0] if matches else None
@@ -87,6 +102,20 @@ def is_loopback(host: str) -> bool:
 
 def _digest(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="replace")).digest()
+
+
+def _grants(participants: Mapping[str, str | None]) -> list[tuple[bytes, Grant]]:
+    return [(_digest(token), Grant(name)) for token, name in participants.items()]
+
+
+def _participants(environment: Mapping[str, str]) -> dict[str, str | None]:
+    participants: dict[str, str | None] = {}
+    for where, token, participant in _entries(environment):
+        if not _TOKEN.fullmatch(token):
+            raise AccessError(f"{where}: {_ADVICE}")
+        if participants.setdefault(token, participant) != participant:
+            raise AccessError(f"{where}: this token is given twice, with different rights")
+    return participants
 
 
 def _entries(environment: Mapping[str, str]) -> Iterator[tuple[str, str, str | None]]:

@@ -59,3 +59,21 @@ def test_without_tokens_only_loopback_names_are_answered():
 
 def test_only_the_bearer_scheme_carries_a_token():
     assert [bearer(header) for header in ("Bearer a", "bearer  a ", "Basic a", "a", None)] == ["a", "a", *[None] * 3]
+
+
+def test_tokens_are_added_revoked_and_limited_by_changing_their_file(tmp_path):
+    tokens = from_file(tmp_path, f"{FLEET}\n{ACME}\n")
+    (tmp_path / "new").write_text(f"{OTHER}\n{ACME} Acme\n")
+    (tmp_path / "new").replace(tmp_path / "tokens")
+    assert [tokens.check(token) for token in (FLEET, OTHER, ACME)] == [None, Grant(), Grant("Acme")]
+
+
+@pytest.mark.parametrize("text", ["", f"{ACME}\nshort\n", None])
+@pytest.mark.parametrize("environment", [{}, {"BASEPOINT_TOKEN": FLEET}])
+def test_a_token_file_that_turns_bad_grants_nothing_until_it_is_mended(tmp_path, caplog, text, environment):
+    tokens, file = from_file(tmp_path, ACME, **environment), tmp_path / "tokens"
+    file.unlink() if text is None else file.write_text(text)
+    assert [tokens.check(token) for token in (ACME, None, FLEET)] == [None, None, Grant() if environment else None]
+    assert (caplog.text.count("until it is mended"), ACME in caplog.text) == (1, False)
+    file.write_text(ACME)
+    assert tokens.check(ACME) == Grant()

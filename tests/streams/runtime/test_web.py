@@ -56,3 +56,15 @@ async def test_none_of_fausts_own_pages_is_served():
 def test_a_worker_refuses_an_address_beyond_loopback_without_a_token_before_it_touches_kafka():
     result = run("worker", "--metrics-host=0.0.0.0", f"--broker=127.0.0.1:{free_port()}")
     assert (result.returncode, "set BASEPOINT_TOKEN" in result.stderr) == (2, True)
+
+
+@pytest.mark.usefixtures("tokens")
+async def test_a_token_is_replaced_while_the_metrics_are_served(tmp_path):
+    async with served() as get:
+
+        async def statuses():
+            return [(await get("/metrics", Authorization=f"Bearer {token}"))[0] for token in (FLEET, "x" * 22)]
+
+        assert await statuses() == [200, 401]
+        (tmp_path / "tokens").write_text("x" * 22)
+        assert await statuses() == [401, 200]
