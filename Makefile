@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST_TESTS := tests/streams/runtime/test_web.py tests/streams/settlement/test_metrics.py \
+	tests/basepoint/console/test_api.py
 
-.PHONY: demo test lint docs kafka chaos bench pins
+.PHONY: demo test lint docs kafka kafka-cluster chaos bench pins lowest
 
 demo: $(INSTALLED)
 	@$(BIN)/basepoint demo
@@ -24,6 +26,9 @@ docs: $(INSTALLED)
 kafka:
 	$(PYTHON) ops/kafka/broker.py
 
+kafka-cluster:
+	$(PYTHON) ops/kafka/cluster.py
+
 chaos: $(INSTALLED)
 	$(BIN)/pytest -s tests/chaos/long_run.py
 
@@ -31,9 +36,18 @@ bench: $(INSTALLED)
 	$(BIN)/python ops/bench/settlement.py
 	$(BIN)/python ops/bench/dispatch.py
 
-# Needs uv. The pins hold for every supported Python.
-pins:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate \
+# The oldest release of each dependency that pyproject.toml allows must run the demo and some quick tests.
+lowest: $(INSTALLED)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable .
+	$(BIN)/uv pip install --quiet --python .venv-lowest --constraint constraints.txt \
+		hypothesis pytest pytest-asyncio pytest-timeout
+	.venv-lowest/bin/basepoint demo
+	.venv-lowest/bin/pytest -q $(LOWEST_TESTS)
+
+# The pins hold for every supported Python.
+pins: $(INSTALLED)
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate \
 		--quiet --output-file constraints.txt
 
 $(INSTALLED): pyproject.toml constraints.txt

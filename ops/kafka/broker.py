@@ -42,9 +42,9 @@ def listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def write_settings(folder: Path, port: int, overrides: list[str]) -> Path:
+def node_settings(folder: Path, port: int, overrides: list[str]) -> dict[str, str]:
     controller = f"127.0.0.1:{free_port()}"
-    settings = {
+    return {
         "process.roles": "broker,controller",
         "node.id": "1",
         "controller.quorum.voters": f"1@{controller}",
@@ -64,20 +64,23 @@ def write_settings(folder: Path, port: int, overrides: list[str]) -> Path:
         "broker.session.timeout.ms": "4000",
         "broker.heartbeat.interval.ms": "500",
     } | dict(override.split("=", 1) for override in overrides)
-    path = folder / "server.properties"
-    path.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-    return path
 
 
-def run(folder: Path, port: int, overrides: list[str]) -> int:
+def run(folder: Path, options: argparse.Namespace) -> int:
+    port = options.port
     java = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-cp", f"{JARS}{os.sep}*"]
-    settings = write_settings(folder, port, overrides)
+    if options.light:
+        java.append("-XX:TieredStopAtLevel=1")
+    values, settings = node_settings(folder, port, options.set), folder / "server.properties"
+    settings.write_text("".join(f"{name}={value}\n" for name, value in values.items()))
     log_path = folder / "broker.log"
     with log_path.open("ab") as log:
         if not (folder / "log" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            # The nodes of a cluster have the same voters, and so arrive at the same id.
+            identity = uuid.uuid5(uuid.NAMESPACE_URL, values["controller.quorum.voters"])
+            cluster = base64.urlsafe_b64encode(identity.bytes).decode().rstrip("=")
             storage = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={settings}"]
-            subprocess.run([*java, *storage], check=True, stdout=log, stderr=log)
+            subprocess.run([*java, *storage, *options.format], check=True, stdout=log, stderr=log)
         node = subprocess.Popen([*java, "kafka.Kafka", str(settings)], stdout=log, stderr=log)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: node.terminate())
@@ -97,6 +100,8 @@ def main() -> int:
     parser.add_argument("--port", type=int, default=9092)
     parser.add_argument("--data", type=Path, help="keep the topics in this folder (default: delete them on exit)")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a broker setting")
+    parser.add_argument("--format", action="append", default=[], metavar="OPTION", help="for Kafka's storage tool")
+    parser.add_argument("--light", action="store_true", help="start with less CPU, at the cost of top speed")
     options = parser.parse_args()
     if missing := [tool for tool in ("java", "mvn") if not shutil.which(tool)]:
         sys.exit(f"Kafka needs Java 17 and Maven; not on PATH: {', '.join(missing)}")
@@ -108,9 +113,9 @@ def main() -> int:
         fetch_jars()
     if options.data:
         options.data.mkdir(parents=True, exist_ok=True)
-        return run(options.data.resolve(), options.port, options.set)
+        return run(options.data.resolve(), options)
     with tempfile.TemporaryDirectory(prefix="kafka-") as folder:
-        return run(Path(folder), options.port, options.set)
+        return run(Path(folder), options)
 
 
 if __name__ == "__main__":
