@@ -185,7 +185,7 @@ class InputUpdate:
             yield HourInput(start, served, merged[POSTED], resources, with_rows, replaced | withdrawn)
 
     def _revised_elsewhere(self, start: int, posted: Table) -> set[str]:
-        """Resources with a line of the hourly engine that is newer than their kept input, which therefore is out of date."""
+        """Resources whose kept input is out of date, because one of the hourly engine's lines is newer."""
         if not len(posted):
             return set()
         c, cursors = postings.c, dict(zip(posted.texts("resource"), posted["cursor"].tolist(), strict=True))
