@@ -17,7 +17,7 @@ from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
-from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
+from aiokafka.errors import IllegalOperation, KafkaError, TopicAuthorizationFailedError
 
 from streams.kafka.broker import Broker, BrokerError
 from streams.kafka.errors import DeniedError
@@ -52,13 +52,28 @@ class FencedProducer:
         `group_offsets` only serve Kafka's own lag tools. A restore trusts the state, because a group's offsets expire.
         After an error it is unknown whether the commit happened, so the caller must start again from step 1.
         """
-        async with asyncio.timeout(self.timeout_seconds):
-            await self.producer.begin_transaction()
-            first_offset, *_ = await asyncio.gather(
-                self._send_state(state), self._send_output(output), self._send_offsets(group_offsets)
-            )
-            await self.producer.commit_transaction()
+        try:
+            async with asyncio.timeout(self.timeout_seconds):
+                await self.producer.begin_transaction()
+                first_offset, *_ = await asyncio.gather(
+                    self._send_state(state), self._send_output(output), self._send_offsets(group_offsets)
+                )
+                await self.producer.commit_transaction()
+        except (IllegalOperation, AssertionError):
+            if cause := self._earlier_failure():
+                raise cause from None
+            raise
         return first_offset
+
+    def _earlier_failure(self) -> Exception | None:
+        """What ended the transaction in the background, such as being fenced.
+
+        aiokafka keeps that error to itself, and answers the next call as if the caller had broken the order of calls.
+        """
+        for work in (self.producer._sender.sender_task, self.producer._txn_manager.wait_for_transaction_end()):
+            if work and work.done() and not work.cancelled() and isinstance(error := work.exception(), KafkaError):
+                return error
+        return None
 
     async def delete_state_before(self, offset: int) -> None:
         partition = TopicPartition(self.broker.topic(self.state_topic), self.partition)
