@@ -42,7 +42,8 @@ def run(folder: Path, first_port: int) -> int:
         print(f"Kafka is listening on {','.join(f'127.0.0.1:{port}' for port in ports)}, with its data in {folder}")
         for number, node in enumerate(nodes, 1):
             print(f"To crash node {number}: kill -9 -{node.pid}", flush=True)
-        return int(any([node.wait() for node in nodes]))
+        statuses = [node.wait() for node in nodes]
+        return int(any(statuses))
     except KeyboardInterrupt:
         return 0
     finally:
