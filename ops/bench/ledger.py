@@ -108,8 +108,11 @@ def measure_ten_days(work: Path, resources: int) -> None:
         row(measure, str(ten), str(one), result, "at most 11; 1.5", time <= 11 and memory <= 1.5)
 
 
-def measure_month(day: Path, days: int) -> None:
-    """Repeats the day's postings and totals on the following days. A packed line's times count from its start."""
+def repeat_day(day: Path, days: int) -> int:
+    """Copies the day's postings and totals to the following days, and returns the number of postings in one.
+
+    A packed line's times count from its start.
+    """
     with closing(sqlite3.connect(day)) as connection:
         connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
         (count,) = connection.execute("SELECT max(cursor) FROM postings").fetchone()
@@ -121,6 +124,11 @@ def measure_month(day: Path, days: int) -> None:
                 connection.execute(f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) {first_day}")
             connection.commit()
         connection.execute("PRAGMA journal_mode = WAL")
+    return int(count)
+
+
+def measure_month(day: Path, days: int) -> None:
+    count = repeat_day(day, days)
     until = eastern(fleet.START + days * DAY).date()
     cost = cost_of("invoice", "close", "--until", until, "--ledger", day)
     met = cost.seconds <= 60 and cost.megabytes < 500
