@@ -1,6 +1,6 @@
 """Sums lines, in integer cents, by participant, resource, charge and Eastern hour, day or month."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -63,16 +63,11 @@ class StatementBuilder:
         if not len(table):
             return
         self.widen_span(table)
-        values, ranks = zip(*(_ranked(table, key) for key in self.by), strict=True)
-        order = np.lexsort(ranks[::-1])
-        sorted_ranks = np.array(ranks)[:, order]
-        group_starts = np.flatnonzero(np.diff(sorted_ranks, prepend=-1).any(axis=0))
         cents = table["amount_cents"]
         millionths = np.rint(table["quantity"] * 10**DECIMALS).astype(np.int64)
         figures = (millionths, np.maximum(cents, 0), np.minimum(cents, 0), np.ones_like(cents), table["missing"] != 0)
-        sums = (np.add.reduceat(figure[order], group_starts, dtype=np.int64).tolist() for figure in figures)
-        for group, *own in zip(sorted_ranks[:, group_starts].T.tolist(), *sums, strict=True):
-            self._add(tuple(each[rank] for each, rank in zip(values, group, strict=True)), own)
+        for values, sums in sums_by(table, self.by, figures):
+            self._add(values, sums)
 
     def add_sums(self, names: Mapping[str, str], hour: int, sums: Sequence[int]) -> None:
         """Adds lines that are summed already: millionths of the quantity, then the last four fields of `Total`."""
@@ -90,11 +85,27 @@ class StatementBuilder:
     def statement(self, waiting_lines: int | None = None) -> Statement:
         rows = []
         for values, (millionths, *counts) in sorted(self._sums.items()):
-            keys = tuple(_label(key, value) for key, value in zip(self.by, values, strict=True))
+            keys = labels(self.by, values)
             unit = RULES[Charge(keys[self.by.index("charge")])].unit if "charge" in self.by else None
             rows.append(Total(keys, millionths / 10**DECIMALS if unit else None, unit, *counts))
         total = Total((), None, None, *(sum(getattr(row, name) for row in rows) for name in Total._fields[3:]))
         return Statement(self.by, rows, total, (self._start, self._end) if rows else None, waiting_lines)
+
+
+def sums_by(table: Table, by: Sequence[str], figures: Iterable[Array]) -> Iterator[tuple[tuple[Any, ...], list[int]]]:
+    """For each group of a table's rows, a value of each key that sorts as a statement does, and each figure's sum.
+
+    Beside `KEYS`, a key may be "interval".
+    """
+    if not len(table):
+        return
+    values, ranks = zip(*(_ranked(table, key) for key in by), strict=True)
+    order = np.lexsort(ranks[::-1])
+    sorted_ranks = np.array(ranks)[:, order]
+    group_starts = np.flatnonzero(np.diff(sorted_ranks, prepend=-1).any(axis=0))
+    sums = (np.add.reduceat(figure[order], group_starts, dtype=np.int64).tolist() for figure in figures)
+    for group, *own in zip(sorted_ranks[:, group_starts].T.tolist(), *sums, strict=True):
+        yield tuple(each[rank] for each, rank in zip(values, group, strict=True)), own
 
 
 def _sort_value(key: str, value: Any) -> Any:
@@ -104,8 +115,12 @@ def _sort_value(key: str, value: Any) -> Any:
     return _PERIODS[key](value) if key in ("day", "month") else value
 
 
-def _label(key: str, value: Any) -> str:
-    return CHARGES[value].value if key == "charge" else iso(value) if key == "hour" else str(value)
+def labels(by: Sequence[str], values: Sequence[Any]) -> tuple[str, ...]:
+    """The texts of a group's values, as `sums_by` gives them."""
+    return tuple(
+        CHARGES[value].value if key == "charge" else iso(value) if key in ("hour", "interval") else str(value)
+        for key, value in zip(by, values, strict=True)
+    )
 
 
 def _ranked(table: Table, key: str) -> tuple[Sequence[Any], Array]:
@@ -113,6 +128,9 @@ def _ranked(table: Table, key: str) -> tuple[Sequence[Any], Array]:
     starts, charges = start_and_charge(table)
     if key == "charge":
         return range(len(CHARGES)), charges
+    if key == "interval":
+        distinct, places = np.unique(starts, return_inverse=True)
+        return distinct.tolist(), places
     distinct, places = np.unique(hour_of(starts) if key in _PERIODS else table[key], return_inverse=True)
     values = [_sort_value(key, each if key in _PERIODS else table.names[each]) for each in distinct.tolist()]
     ranks = {value: rank for rank, value in enumerate(dict.fromkeys(values))}
