@@ -71,7 +71,7 @@ class Plant:
         """Runs the interval. Returns its AGC signals and telemetry."""
         run, point, start = binding.run, binding.point, binding.start
         fleet = self._market.fleet(np.array([start]), start)
-        base_point = run.schedules.energy[point]
+        base_point = run.base_points_mw[point]
         capacity = megawatts(run.schedules.regulation[point]) * (binding.mode not in PICKUPS)
         if self._scenario.ideal:
             times = np.array([start])
@@ -101,7 +101,7 @@ class Plant:
         self, binding: BindingInterval, fleet: Fleet, capacity: Array, times: Array, end: int
     ) -> tuple[Array, Array, Array]:
         run, point, units = binding.run, binding.point, self._units
-        base_point, seconds = run.schedules.energy[point], np.diff(times, append=end) / SECOND
+        base_point, seconds = run.base_points_mw[point], np.diff(times, append=end) / SECOND
         if np.isnan(self._output).any():
             self._output = self._ramped = base_point
         pickup = binding.mode in PICKUPS
@@ -111,7 +111,7 @@ class Plant:
 
         errors = self._errors(seconds)
         load = self._nodes.at(times) * (1 + LOAD_NOISE * errors[:, units:])
-        losses_mw = base_point.sum() + run.shortage_mw[point] - run.case.load_mw[point].sum()
+        losses_mw = run.schedules.energy[point].sum() + run.shortage_mw[point] - run.case.load_mw[point].sum()
         demand = load.sum(axis=1) + losses_mw
 
         # Wind and solar give what the weather allows, unless dispatch holds them below their forecast.

@@ -8,6 +8,7 @@ import numpy as np
 
 from processors.dispatch.market import Market
 from processors.dispatch.run import TIME_LIMIT_SECONDS, Run, run
+from processors.dispatch.starts import with_starts
 from processors.optimization.fleet import stored_mwh
 from processors.optimization.limits import energy_level
 from processors.optimization.modes import action_end, meters_read_at, time_points
@@ -133,7 +134,7 @@ class Dispatcher:
         self._last_run = solved
         self.memory = DispatchState(
             start,
-            solved.schedules.energy[point],
+            solved.base_points_mw[point],
             state.base_point_mw,
             solved.pricing_points_mw[point],
             energy_level(case),
@@ -144,7 +145,7 @@ class Dispatcher:
         return BindingInterval(start, self.interval_end(start), mode, zones, solved, point, failure)
 
     def _case(self, start: int, mode: Mode, zones: tuple[str, ...], committed_until: Array) -> DispatchProblem:
-        case = self.market.case(start, time_points(start, mode))
+        case = with_starts(self.market, self.market.case(start, time_points(start, mode)), committed_until)
         committed = np.array([start, *case.points[:-1]])[:, None] < committed_until
         fleet = replace(case.fleet, online=case.fleet.online | (committed & ~case.fleet.out))
         pickup_zones = [ZONE_ORDER.index(zone) for zone in zones]

@@ -31,7 +31,7 @@ from schemas.dispatch import (
 )
 from schemas.errors import InputError
 from schemas.market import Kind
-from schemas.market_time import ALWAYS, FOREVER, SECOND, hour_of
+from schemas.market_time import ALWAYS, FOREVER, HOUR, SECOND, hour_of
 from schemas.messages import Bid, ParameterValue, Samples
 from schemas.parameters import parameters_at
 from schemas.tables import PARAMETERS, Array, StringDictionary, Table
@@ -48,7 +48,19 @@ def _offer_columns(bids: Sequence[Bid]) -> dict[str, Array]:
 
 
 def _schedule_columns(schedules: Sequence[Schedule]) -> dict[str, Array]:
+    """The schedules are in order of unit and time. `since` is when the unit last came on line, or went off."""
+    since, changed = np.full(len(schedules) + 1, -np.inf), np.zeros(len(schedules) + 1, bool)
+    for row, schedule in enumerate(schedules):
+        before = schedules[row - 1]
+        if not row or before.resource != schedule.resource:
+            since[row] = schedule.time
+        elif (before.status is Commitment.ONLINE) != (schedule.status is Commitment.ONLINE):
+            since[row], changed[row] = schedule.time, True
+        else:
+            since[row], changed[row] = since[row - 1], changed[row - 1]
     return {
+        "since": since,
+        "changed": changed,
         "online": np.array([*(schedule.status is Commitment.ONLINE for schedule in schedules), True]),
         "out": np.array([*(schedule.status is Commitment.OUT for schedule in schedules), False]),
         "scheduled": np.arange(len(schedules) + 1) < len(schedules),
@@ -78,6 +90,7 @@ class Market:
         self.energy_bids: list[EnergyBid] = []
         """Each is a block of its own, and replaces none."""
         self.overrides: Table | None = None
+        self._first_load = FOREVER
         self._targets: dict[tuple[str, str, int], Requirement] = {}
         self._scarcities: dict[tuple[frozenset[str], int], Scarcity] = {}
         self._actions: dict[int, Action] = {}
@@ -106,6 +119,7 @@ class Market:
                 self.meters.add(self._position(message.resource), message.start, step_ms, message.mw)
             case Load():
                 self.loads.add(message)
+                self._first_load = min(self._first_load, message.time)
             case Requirement():
                 self._targets[message.product, message.region, message.hour_start] = message
             case Scarcity():
@@ -132,8 +146,11 @@ class Market:
 
     def forget(self, before: int) -> None:
         """Drops what no run from then on can need."""
-        for timeline in (self.units, self.offers, self.schedules, self.meters, self.levels, self.loads):
+        for timeline in (self.units, self.offers, self.meters, self.levels, self.loads):
             timeline.forget(before)
+        # A stop matters for as long as it can forbid a start, or change its cost.
+        hours = [unit.min_down_hours for unit in self.units.messages()] + list(map(max, self.start_ups.values()))
+        self.schedules.forget(before - round(max(hours, default=0) * HOUR))
         current = {(target.product, target.region, target.hour_start) for target in self._in_force(before)}
         self._targets = {key: t for key, t in self._targets.items() if t.hour_start > before or key in current}
         self._scarcities = {key: s for key, s in self._scarcities.items() if (s.end or FOREVER) > before}
@@ -163,12 +180,22 @@ class Market:
                 tripped[:, self._position(trip.resource)] |= during
         return tripped
 
+    def stopped_at(self, instants: Array, initial_hours: Array) -> Array:
+        """When each unit that is off line at an instant went off, by its schedules.
+
+        One that is off from the start had been so for its `initial_hours` when the load forecast began.
+        """
+        columns = self.schedules.at(np.arange(len(self.resources)), instants)
+        begins = min(self._first_load, int(instants[0]))
+        known = columns["changed"] | (columns["since"] > begins)
+        return np.where(known, columns["since"], begins - initial_hours * HOUR)
+
     def fleet(self, instants: Array, known_at: int) -> Fleet:
         """A unit is out while it has no registration, or lacks the offer that it needs."""
         everyone = np.arange(len(self.resources))
         columns = self.units.at(everyone, instants) | self.offers.at(everyone, instants)
         columns |= self.schedules.at(everyone, instants)
-        del columns["scheduled"]
+        del columns["scheduled"], columns["since"], columns["changed"]
         priced = columns["offered"] | columns["fixed"] | columns["intermittent"] | columns["lesr"]
         columns["out"] |= ~columns["registered"] | ~priced | self.tripped(instants, known_at)
         columns["online"] &= ~columns["out"]

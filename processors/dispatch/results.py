@@ -96,7 +96,7 @@ def schedule_columns(run: Run, point: int, energy: str = "base_point_mw") -> dic
     """The schedules of a time point, by unit. `energy` names the column for energy."""
     schedules = run.schedules
     columns = {
-        energy: schedules.energy[point] * run.case.fleet.sign[point],
+        energy: run.base_points_mw[point] * run.case.fleet.sign[point],
         "regulation_mw": schedules.regulation[point],
         "reserve_spin_mw": schedules.spin[point],
         "reserve_nonsync_mw": schedules.nonsync[point],

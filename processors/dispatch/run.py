@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.optimization import constraints
-from processors.optimization.limits import Limits, physical_limits, pricing_limits, ramp_bounds, with_pickup_orders
+from processors.optimization.limits import (
+    Limits,
+    base_point_signals,
+    physical_limits,
+    pricing_limits,
+    ramp_bounds,
+    with_pickup_orders,
+)
 from processors.optimization.modes import COMMITTING
 from processors.optimization.prices import Prices, prices
 from processors.optimization.problem import DispatchProblem
@@ -62,6 +69,13 @@ class Run:
     """The limits that bind. The next run saves a solve by starting with them."""
     started: Array
     """By unit: committed by this run."""
+    signals_mw: Array | None = None
+    """What units are sent, if that may differ from the schedules that the balance counts on."""
+
+    @property
+    def base_points_mw(self) -> Array:
+        """What each unit is told to give, by time point."""
+        return self.schedules.energy if self.signals_mw is None else self.signals_mw
 
 
 class _PhysicalPass:
@@ -114,7 +128,7 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
     )
 
     limits = pricing_limits(case, model.limits, schedules.energy)
-    cost = constraints.energy_cost(case, limits, pricing=True)
+    cost = constraints.energy_cost(case, limits)
     program.change_variables(model.energy, limits.low_mw, limits.high_mw, cost)
     bounds = np.array(ramp_bounds(limits, pricing=True))
     changed = (bounds != ramp_bounds(model.limits, pricing=False)).any(axis=0)
@@ -133,6 +147,7 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         binding_limits(program, case, transmission, model.flows, transfers),
         [transmission.limits[column] for column in np.flatnonzero((np.abs(shadow) > ZERO).any(axis=0))],
         started,
+        base_point_signals(case, schedules.energy),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.optimization.demand_curves import LEVELS, Demand
 from processors.optimization.limits import QUICK_START_MINUTES, Limits, energy_level, ramp_bounds
-from processors.optimization.modes import PICKUPS
+from processors.optimization.modes import PICKUPS, RESERVE_PICKUPS
 from processors.optimization.network import NO_ZONE
 from processors.optimization.problem import DispatchProblem
 from processors.optimization.program import ABSENT, Program
@@ -40,12 +40,10 @@ class Requirements:
     rows: Array
 
 
-def energy_cost(case: DispatchProblem, limits: Limits, *, pricing: bool) -> Array:
-    """The first step's price. For pricing, a unit that must start adds its start-up cost (4.4.2.4)."""
-    price = case.fleet.price[..., 0]
-    if pricing:
-        spread_mwh = np.maximum(limits.ceiling_mw, 1e-3) * case.parameters["start_up_spread_minutes"] / 60
-        price = price + limits.startable * case.fleet.start_up_cost / spread_mwh
+def energy_cost(case: DispatchProblem, limits: Limits) -> Array:
+    """The first step's price. In both passes, a unit that must start adds its start-up cost (4.4.2.4)."""
+    spread_mwh = np.maximum(limits.ceiling_mw, 1e-3) * case.parameters["start_up_spread_minutes"] / 60
+    price = case.fleet.price[..., 0] + limits.startable * case.fleet.start_up_cost / spread_mwh
     return np.asarray(price * case.weights)
 
 
@@ -53,7 +51,7 @@ def offers(program: Program, case: DispatchProblem, limits: Limits) -> Array:
     """Adds the energy variables. Output costs the first step's price, and a later step adds its difference from it."""
     fleet = case.fleet
     runs = (limits.low_mw != 0) | (limits.high_mw != 0) | fleet.online
-    energy = program.variables(runs, limits.low_mw, limits.high_mw, energy_cost(case, limits, pricing=False))
+    energy = program.variables(runs, limits.low_mw, limits.high_mw, energy_cost(case, limits))
     from_mw = fleet.to_mw[..., :-1]
     used = (runs & ~fleet.fixed)[..., None] & np.isfinite(from_mw)
     width = fleet.to_mw[..., 1:] - np.where(used, from_mw, 0)
@@ -143,6 +141,9 @@ def storage(program: Program, case: DispatchProblem, energy: Array, services: Se
     program.constrain(every, start, change(most, hours * efficiency), start)
     held = [(-SUSTAIN_HOURS, reserve[:, units]) for reserve in (services.ten_minute, services.thirty_minute)]
     program.constrain(every, min_mwh, [(1, least), *held], np.inf)
+    if case.mode in RESERVE_PICKUPS:
+        # 4.4.3.1.1: its output is reserve turned into energy, so the level must sustain that too.
+        program.constrain(every, min_mwh - level, [(-SUSTAIN_HOURS, output), *held], np.inf)
 
 
 def requirements(

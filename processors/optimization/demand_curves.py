@@ -33,11 +33,8 @@ class Demand:
     zones: frozenset[int]
     target_mw: float
     curve: Curve
-
-    @property
-    def capped(self) -> bool:
-        """Whether no more than the target may be scheduled (15.3.7, 15.4.7(k))."""
-        return self.product == "regulation" or (self.product == "30min" and self.zones == REGIONS[Region.NYCA])
+    capped: bool = False
+    """Whether no more than the target may be scheduled (15.3.7, 15.4.7(k))."""
 
 
 def _curve(parameters: Mapping[str, Any], name: str) -> Curve:
@@ -60,7 +57,9 @@ def _thirty_minute(
     zones, scarcity_price = REGIONS[region], parameters["scarcity_reserve_price"]
     added_mw = sum(mw for scarce_zones, mw in scarce.items() if scarce_zones <= zones)
     curve = _curve(parameters, f"{region}_30min_demand_curve")
-    demand = Demand("30min", zones, (target.mw if target else 0) + added_mw, curve)
+    ordinary_mw = target.mw if target else 0
+    # Scarcity alone sets no cap, which would hold the other requirements down to it.
+    demand = Demand("30min", zones, ordinary_mw + added_mw, curve, capped=region is Region.NYCA and ordinary_mw > 0)
     if region is Region.NYCA and added_mw:
         curve = tuple((short_mw and short_mw + added_mw, max(price, scarcity_price)) for short_mw, price in curve)
     elif region is Region.SOUTHEAST and target and target.incremental_mw:
@@ -88,7 +87,9 @@ def demands(
         else:
             name = "regulation" if target.product == "regulation" else f"{target.region}_{target.product}"
             curve = _curve(parameters, f"{name}_demand_curve")
-            result.append(Demand(target.product, REGIONS[target.region], target.mw, curve))
+            result.append(
+                Demand(target.product, REGIONS[target.region], target.mw, curve, target.product == "regulation")
+            )
     result += [
         _thirty_minute(region, thirty.get(region), scarce, parameters) for region in (REGIONS if scarce else thirty)
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from processors.optimization.fleet import stored_mwh
+from processors.optimization.fleet import INSTANT_RATE, FleetState, stored_mwh
 from processors.optimization.modes import PICKUPS
 from processors.optimization.problem import DispatchProblem
 from schemas.dispatch import Mode
@@ -55,7 +55,7 @@ def physical_limits(case: DispatchProblem) -> Limits:
     schedule = _within(np.nan_to_num(fleet.schedule_mw), np.minimum(floor, 0), ceiling)
     wanted_low = np.where(scheduled, schedule, np.where(blocked, ceiling, floor)) * fleet.online
     wanted_high = np.where(scheduled, schedule, ceiling) * (fleet.online | startable)
-    jumps = blocked | free | startable | fleet.out | fleet.lesr
+    jumps = blocked | free | startable | fleet.out | fleet.lesr | fleet.transaction
 
     # 17.1.2.1.2.1.1: start from the last base point, or as near it as the metered output could have come.
     reach = rate[0] * np.nan_to_num(state.meter_age_minutes)
@@ -98,7 +98,7 @@ def _in_max_gen_pickup(case: DispatchProblem) -> Array:
     if case.mode is not Mode.MAX_GEN_PICKUP:
         return np.zeros_like(fleet.online)
     inside = np.isin(fleet.zone, case.pickup_zones) if case.pickup_zones else True
-    return np.asarray(inside & fleet.online & ~fleet.stores & ~fleet.border)
+    return np.asarray(inside & fleet.online & ~fleet.lesr & ~fleet.border)
 
 
 def with_pickup_orders(case: DispatchProblem, limits: Limits) -> Limits:
@@ -113,8 +113,30 @@ def with_pickup_orders(case: DispatchProblem, limits: Limits) -> Limits:
         origin = np.where(np.isnan(case.state.metered_mw), limits.high_mw, case.state.metered_mw)
         raised = np.maximum(np.minimum(origin + limits.step_mw, limits.ceiling_mw), limits.high_mw)
         high = np.where(ordered & fleet.fixed & ~fleet.intermittent, raised, limits.high_mw)
+        emptying_mw = (energy_level(case) - fleet.min_mwh) * 60 / case.minutes
+        high = np.where(ordered & fleet.stores, np.minimum(high, emptying_mw), high)
         return replace(limits, low_mw=np.where(ordered, high, limits.low_mw), high_mw=high)
     return limits
+
+
+def base_point_signals(case: DispatchProblem, physical_mw: Array) -> Array:
+    """17.1.2.1.2.1.3: a fixed unit's signal follows its schedule, whatever its meter says.
+
+    One that the ISO commits is moved there at its response rate, from its last signal. Other units are sent their
+    physical base points.
+    """
+    fleet = case.fleet
+    follows = fleet.fixed & fleet.online & (fleet.response_rate < INSTANT_RATE)
+    if not follows.any():
+        return physical_mw
+    rate = np.where(fleet.iso_committed, fleet.response_rate, INSTANT_RATE)
+    unmetered = replace(
+        FleetState.unknown(physical_mw.shape[1]), level_mwh=case.state.level_mwh, base_point_mw=case.state.base_point_mw
+    )
+    fleet = replace(fleet, response_rate=rate, emergency_rate=rate)
+    scheduled = physical_limits(replace(case, fleet=fleet, state=unmetered)).high_mw
+    scheduled = np.where(_in_max_gen_pickup(case), np.maximum(scheduled, physical_mw), scheduled)
+    return np.where(follows, scheduled, physical_mw)
 
 
 def pricing_limits(case: DispatchProblem, physical: Limits, base_points_mw: Array) -> Limits:

@@ -3,7 +3,8 @@
 from schemas.dispatch import Action, Mode
 from schemas.market_time import INTERVAL, MINUTE
 
-PICKUPS = (Mode.LARGE_RESERVE_PICKUP, Mode.SMALL_RESERVE_PICKUP, Mode.MAX_GEN_PICKUP)
+RESERVE_PICKUPS = (Mode.LARGE_RESERVE_PICKUP, Mode.SMALL_RESERVE_PICKUP)
+PICKUPS = (*RESERVE_PICKUPS, Mode.MAX_GEN_PICKUP)
 COMMITTING = (*PICKUPS, Mode.COMMIT_AS_NEEDED)
 
 # 17.1.2.1.1, by the run's place in its quarter hour.
