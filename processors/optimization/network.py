@@ -65,6 +65,7 @@ class Network:
         contingencies: Sequence[ContingencyBranch] = (),
         dc_lines: Sequence[DcLine] = (),
         proxies: Sequence[Proxy] = (),
+        dc_line_prices: Sequence[float] = (),
     ) -> None:
         if not buses:
             raise InputError("the network has no buses")
@@ -100,6 +101,8 @@ class Network:
         self._idle_flows = shifted - self._transfers(self._incidence.T @ shifted)
 
         self.dc_lines = list(dc_lines)
+        self.dc_line_prices = np.array(dc_line_prices or [0.0] * len(dc_lines), float)
+        """The $/MWh of what each line sends."""
         arriving = np.array([1 - line.loss for line in dc_lines])
         self.dc_injections = -self._links(dc_lines, [f"DC line {line.line}" for line in dc_lines], -arriving).toarray()
 
@@ -170,8 +173,10 @@ class Network:
                 yield Limit(branch.branch, "", np.array([position]), np.ones(1), -branch.limit_mw, branch.limit_mw)
 
     def _interface_limits(self, rows: Sequence[InterfaceBranch]) -> Iterable[Limit]:
-        for name in dict.fromkeys(row.interface for row in rows):
-            own = [row for row in rows if row.interface == name]
+        by_name: dict[str, list[InterfaceBranch]] = {}
+        for row in rows:
+            by_name.setdefault(row.interface, []).append(row)
+        for name, own in by_name.items():
             members = [_find(self._branch_positions, "branch", row.branch, f"interface {name}") for row in own]
             low = _one_limit(name, (row.min_mw for row in own), -np.inf)
             high = _one_limit(name, (row.max_mw for row in own), np.inf)

@@ -42,7 +42,8 @@ class TransmissionConstraints:
             np.empty((points, 0), np.int32), np.empty((points, 0, len(case.network.buses)))
         )
         low, high = [line.min_mw for line in lines], [line.max_mw for line in lines]
-        self.transfers = program.variables(np.ones((points, len(lines)), bool), low, high)
+        cost = case.network.dc_line_prices * case.weights
+        self.transfers = program.variables(np.ones((points, len(lines)), bool), low, high, cost)
         self.limits: list[int] = []
         self.rows = np.empty((points, 0), np.int32)
         self._add_balance()

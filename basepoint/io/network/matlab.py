@@ -2,13 +2,18 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
 
 from schemas.errors import InputError
+from schemas.messages import describe
 
 _TEXT_OR_COMMENT = re.compile(r"""('[^']*'|"[^"]*")|[%#].*""")
 _ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(.*)")
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|\.\.\.|[;\]}]|[^\s,;\]}]+""")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.IGNORECASE | re.ASCII)
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass
@@ -28,6 +33,12 @@ class MatlabRow:
         if wrong := [cell for cell in self.cells if not _NUMBER.fullmatch(cell)]:
             raise self.refuse(f"{wrong[0][:40]!r} in mpc.{table} is not a number")
         return list(map(float, self.cells))
+
+    def validated(self, model: type[_Model], /, **fields: Any) -> _Model:
+        try:
+            return model.model_validate(fields)
+        except ValidationError as error:
+            raise self.refuse(describe(error)) from None
 
 
 def read_tables(file: str, text: str) -> dict[str, list[MatlabRow]]:

@@ -5,29 +5,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
 
 from basepoint.io.network.matlab import MatlabRow, read_tables
+from basepoint.io.network.matpower_costs import bounded, dc_line_price, offer
+from basepoint.io.network.matpower_fields import check_fields
+from basepoint.io.network.matpower_limits import angle_limit, interface_limits
 from basepoint.io.tabular.delimited import decode, wide_encoding
 from basepoint.io.tabular.sources import Source
 from processors.dispatch.market import Market
 from processors.optimization.network import BASE_MVA, Network
-from schemas.dispatch import Branch, Bus, DcLine, Unit
+from schemas.dispatch import Branch, Bus, DcLine, InterfaceBranch, Unit
 from schemas.errors import InputError
 from schemas.limits import LAST_YEAR, MAX_MW, MAX_WORKBOOK_BYTES
-from schemas.market_time import ALWAYS, midnight
-from schemas.messages import Bid, BidStep, describe
-from schemas.tables import Array
+from schemas.market_time import midnight
+from schemas.messages import Bid
 
-POLYNOMIAL_STEPS = 100
 UNDATED = midnight(date(LAST_YEAR, 1, 1))
 """A case has no time, so it is dispatched under the newest parameters."""
 _REFERENCE, _ISOLATED = 3, 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,9 @@ class MatpowerCase:
 
     buses: list[Bus]
     branches: list[Branch]
+    interfaces: list[InterfaceBranch]
     dc_lines: list[DcLine]
+    dc_line_prices: list[float]
     units: list[Unit]
     offers: list[Bid]
     warnings: Sequence[str]
@@ -44,7 +43,10 @@ class MatpowerCase:
 
     def market(self) -> Market:
         try:
-            return Market(Network(self.buses, self.branches, dc_lines=self.dc_lines), [*self.units, *self.offers])
+            network = Network(
+                self.buses, self.branches, self.interfaces, dc_lines=self.dc_lines, dc_line_prices=self.dc_line_prices
+            )
+            return Market(network, [*self.units, *self.offers])
         except InputError as error:
             raise InputError(f"{self.file}: {error}") from None
 
@@ -53,64 +55,6 @@ def read_text(path: Path) -> str:
     content = Source(str(path), path).read(MAX_WORKBOOK_BYTES)
     text = content.decode(encoding, "replace") if (encoding := wide_encoding(content)) else decode(content)
     return text.lstrip("\ufeff")
-
-
-def _validated(model: type[_Model], row: MatlabRow, /, **fields: Any) -> _Model:
-    try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        raise row.refuse(describe(error)) from None
-
-
-def _bounded(mw: float) -> float:
-    """MATPOWER writes Inf for no limit."""
-    return float(np.clip(mw, -MAX_MW, MAX_MW))
-
-
-def _lower_hull(mw: Array, cost: Array) -> list[int]:
-    hull: list[int] = []
-    for point in range(len(mw)):
-        while len(hull) > 1:
-            first, middle = hull[-2:]
-            if (cost[middle] - cost[first]) * (mw[point] - mw[first]) <= (cost[point] - cost[first]) * (
-                mw[middle] - mw[first]
-            ):
-                break
-            hull.pop()
-        hull.append(point)
-    return hull
-
-
-def _offer(row: MatlabRow, unit: Unit, warnings: list[str]) -> Bid:
-    model, _, _, count, *values = row.numbers("gencost", 5)
-    if model not in (_PIECEWISE, _POLYNOMIAL):
-        raise row.refuse(f"the cost model is {model:g}; it must be 1 (piecewise linear) or 2 (polynomial)")
-    needed = count * (2 if model == _PIECEWISE else 1)
-    if not (count.is_integer() and 1 <= needed <= len(values) and np.isfinite(values[: int(needed)]).all()):
-        raise row.refuse(f"the cost has n = {count:g}, which needs {needed:g} finite values after it")
-    values = values[: int(needed)]
-    if model == _PIECEWISE:
-        mw, cost = np.array(values).reshape(-1, 2).T
-        if count < 2 or (np.diff(mw) <= 0).any():
-            raise row.refuse("a piecewise cost needs two or more points, rising in MW")
-    else:
-        top = unit.uol_mw if unit.uol_mw > unit.lol_mw else unit.lol_mw + 1
-        if any(values[:-2]) and top - unit.lol_mw >= MAX_MW:
-            raise row.refuse(f"a curved cost cannot be cut into steps unless {unit.resource} has finite limits")
-        mw = np.linspace(unit.lol_mw, top, POLYNOMIAL_STEPS + 1 if any(values[:-2]) else 2)
-        cost = np.polyval([*values[:-1], 0], mw)
-    hull = _lower_hull(mw, cost)
-    if (cost - np.interp(mw, mw[hull], cost[hull])).max() > 0.005:
-        warnings.append(
-            f"{row.file}, line {row.line}: the cost of {unit.resource} is not convex; its convex hull is used"
-        )
-    prices = np.maximum.accumulate(np.diff(cost[hull]) / np.diff(mw[hull]))
-    steps = [
-        _validated(BidStep, row, to_mw=_bounded(to_mw), price=price)
-        for to_mw, price in zip(mw[hull[1:]].tolist(), prices.tolist(), strict=True)
-    ]
-    # Not validated as a Bid, whose eleven steps would make a coarse picture of a curve.
-    return Bid.model_construct(resource=unit.resource, hour_start=ALWAYS, steps=steps)
 
 
 class _CaseReader:
@@ -123,6 +67,9 @@ class _CaseReader:
             if values[0] in self.bus_rows or not values[0].is_integer():
                 raise row.refuse(f"bus {row.cells[0]} is listed twice, or is not a whole number")
             self.bus_rows[values[0]] = row, values
+        # MATPOWER holds the angle of every reference bus, which would fix the flow between two.
+        for row in [row for row, values in self.bus_rows.values() if values[1] == _REFERENCE][1:]:
+            raise row.refuse(f"bus {row.cells[0]} is a second reference bus; a case must be one island, with one")
 
     def rows(self, table: str, at_least: int) -> Iterator[tuple[MatlabRow, list[float]]]:
         rows = self.tables.get(table, [])
@@ -140,7 +87,8 @@ class _CaseReader:
             raise row.refuse("the status is NaN; it must be 1 or 0")
         return status > 0 and all(self.bus_rows[bus][1][1] != _ISOLATED for bus in buses)
 
-    def branches(self) -> Iterator[Branch]:
+    def branches(self) -> Iterator[Branch | None]:
+        """One for each row, with None where it is out of service."""
         base = next(self.rows("baseMVA", 1), None)
         if base is None or not 0 < base[1][0] < np.inf:
             raise InputError(f"{self.tables['bus'][0].file}: mpc.baseMVA must be a number above 0")
@@ -148,9 +96,8 @@ class _CaseReader:
         for number, (row, values) in enumerate(self.rows("branch", 11), 1):
             start, end, r, x, _, limit_mw, _, _, tap, shift, status = values[:11]
             if self.in_service(row, status, start, end):
-                yield _validated(
+                yield row.validated(
                     Branch,
-                    row,
                     branch=f"branch {number} ({start:.0f}-{end:.0f})",
                     from_bus=int(start),
                     to_bus=int(end),
@@ -160,18 +107,30 @@ class _CaseReader:
                     shift_degrees=shift,
                     limit_mw=None if limit_mw == 0 or limit_mw >= MAX_MW else limit_mw,
                 )
+            else:
+                yield None
 
-    def dc_lines(self, load_mw: dict[float, float]) -> Iterator[DcLine]:
-        """A line's constant loss is added to the load at its far end."""
+    def interfaces(self, branches: list[Branch | None]) -> Iterator[InterfaceBranch]:
+        # In version 1, a branch's later columns hold results.
+        if [row.cells[0].strip("'\"") for row in self.tables.get("version", [])] != ["1"]:
+            for (row, values), branch in zip(self.rows("branch", 11), branches, strict=True):
+                if branch and len(values) >= 13:
+                    yield from angle_limit(row, branch, *values[11:13])
+        yield from interface_limits(self.rows("if.map", 2), self.rows("if.lims", 3), dict(enumerate(branches, 1)))
+
+    def dc_lines(self, load_mw: dict[float, float]) -> Iterator[tuple[DcLine, float]]:
+        """Each line with its price. Its constant loss is added to the load at its far end."""
+        costs, count = self.tables.get("dclinecost", []), len(self.tables.get("dcline", []))
+        if costs and len(costs) != count:
+            raise costs[0].refuse(f"mpc.dcline has {count} rows, but mpc.dclinecost has {len(costs)}")
         for number, (row, values) in enumerate(self.rows("dcline", 17), 1):
             start, end, status = values[:3]
             if self.in_service(row, status, start, end):
                 load_mw[end] += values[15]
                 name = f"dcline {number} ({start:.0f}-{end:.0f})"
-                limits = {"min_mw": _bounded(values[9]), "max_mw": _bounded(values[10])}
-                yield _validated(
-                    DcLine, row, line=name, from_bus=int(start), to_bus=int(end), loss=values[16], **limits
-                )
+                limits = {"min_mw": bounded(values[9]), "max_mw": bounded(values[10])}
+                line = row.validated(DcLine, line=name, from_bus=int(start), to_bus=int(end), loss=values[16], **limits)
+                yield line, dc_line_price(costs[number - 1], line) if costs else 0.0
 
     def units(self, warnings: list[str]) -> Iterator[tuple[Unit, Bid]]:
         generators, costs = list(self.rows("gen", 10)), self.tables["gencost"]
@@ -182,24 +141,28 @@ class _CaseReader:
             names = [f"gen_{number}" for number in range(1, len(generators) + 1)]
         for name, (row, values), cost in zip(names, generators, costs, strict=False):
             if self.in_service(row, values[7], values[0]):
-                limits = {"uol_mw": _bounded(values[8]), "lol_mw": _bounded(values[9])}
-                unit = _validated(Unit, row, resource=name, participant=name, bus=int(values[0]), **limits)
-                yield unit, _offer(cost, unit, warnings)
+                limits = {"uol_mw": bounded(values[8]), "lol_mw": bounded(values[9])}
+                unit = row.validated(Unit, resource=name, participant=name, bus=int(values[0]), **limits)
+                yield unit, offer(cost, unit, warnings)
 
 
 def read_matpower(path: Path) -> MatpowerCase:
     """What is out of service is left out. A shunt's conductance is load."""
-    reader, warnings = _CaseReader(str(path), read_text(path)), list[str]()
+    reader = _CaseReader(str(path), read_text(path))
+    warnings = list(check_fields(reader.tables))
     if not reader.bus_rows:
         raise InputError(f"{path}: mpc.bus is empty")
     load_mw = {bus: values[2] + values[4] for bus, (_, values) in reader.bus_rows.items()}
-    dc_lines = list(reader.dc_lines(load_mw))
+    priced_lines = list(reader.dc_lines(load_mw))
     buses = [
-        _validated(Bus, row, bus=int(bus), load_mw=load_mw[bus], reference=values[1] == _REFERENCE)
+        row.validated(Bus, bus=int(bus), load_mw=load_mw[bus], reference=values[1] == _REFERENCE)
         for bus, (row, values) in reader.bus_rows.items()
         if values[1] != _ISOLATED
     ]
     if not (offered := list(reader.units(warnings))):
         raise InputError(f"{path}: no generator is in service")
-    units, offers = [unit for unit, _ in offered], [offer for _, offer in offered]
-    return MatpowerCase(buses, list(reader.branches()), dc_lines, units, offers, warnings, str(path))
+    units, offers = [unit for unit, _ in offered], [bid for _, bid in offered]
+    dc_lines, prices = [line for line, _ in priced_lines], [price for _, price in priced_lines]
+    rows = list(reader.branches())
+    branches, interfaces = [branch for branch in rows if branch], list(reader.interfaces(rows))
+    return MatpowerCase(buses, branches, interfaces, dc_lines, prices, units, offers, warnings, str(path))

@@ -24,6 +24,7 @@ mpc.gencost = [
 ];
 """
 BRANCH, DEAR = "1 2 0.01 0.1 0 100 0 0 0 0 1;", "2 0 0 2 50 0;"
+DC_LINE = "mpc.dcline = [1 2 1 0 0 0 0 1 1 0 60 0 0 0 0 0 0];\n"
 
 
 def lbmps(case, folder, *options):
@@ -79,6 +80,45 @@ def test_each_part_of_the_format_counts(old, new, far_price, tmp_path):
     assert list(map(float, lbmps(edited(tmp_path, old, new), tmp_path))) == [20, pytest.approx(far_price, abs=0.21)]
 
 
+@pytest.mark.parametrize(
+    ("branch", "sent_mw"),
+    [
+        # Three degrees across 0.1 per unit on 100 MVA carry 52.36 MW.
+        ("1 2 0 0.1 0 100 0 0 0 0 1 -3 3;", 52.36),
+        ("1 2 0 0.1 0 0 0 0 0 0 1 -360 3;", 52.36),
+        ("2 1 0 0.1 0 100 0 0 0 0 1 -3 360;", 52.36),
+        ("1 2 0 0.1 0 100 0 0 2 0 1 -3 3;", 26.18),
+        ("1 2 0 0.1 0 100 0 0 0 1.5 1 -3 3;", 26.18),
+        ("1 2 0 -0.1 0 100 0 0 0 0 1 -3 30;", 52.36),
+        ("1 2 0 0.1 0 100 0 0 0 0 1 -3 0;", 0),
+        ("1 2 0 0.1 0 100 0 0 0 0 1 0 0;", 100),
+        ("1 2 0 0.1 0 100 0 0 0 0 1 -30 30;", 100),
+        ("1 2 0 0.1 0 100 0 0 0 0 1 -Inf Inf;", 100),
+        (BRANCH + "];\nmpc.if.map = [7 1];\nmpc.if.lims = [7 -10 80", 80),
+        (BRANCH + "];\nmpc.if.map = [7 -1];\nmpc.if.lims = [7 -10 Inf", 10),
+        ("1 2 0 1 0 0 0 0 0 0 0;" + BRANCH + "];\nmpc.if.map = [7 1; 7 2];\nmpc.if.lims = [7 0 60", 60),
+    ],
+)
+def test_angle_and_interface_limits_hold_the_flow(branch, sent_mw, tmp_path):
+    assert lbmps(edited(tmp_path, BRANCH, branch), tmp_path) == ["20.00", "50.00"]
+    assert float(csv_rows(tmp_path / "out/base_points.csv")[0]["base_point_mw"]) == pytest.approx(sent_mw, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("cost", "far_price"), [("2 0 0 2 4 9", 24), ("1 0 0 2 0 0 10 55", 25.5), ("2 0 0 2 31 0", 50)]
+)
+def test_a_dc_line_is_used_at_its_cost(cost, far_price, tmp_path):
+    case = edited(tmp_path, "mpc.gencost", f"{DC_LINE}mpc.dclinecost = [{cost}];\nmpc.gencost")
+    assert list(map(float, lbmps(case, tmp_path))) == [20, far_price]
+
+
+def test_an_unknown_field_is_named_and_an_empty_one_is_not(tmp_path, capsys):
+    lbmps(edited(tmp_path, "mpc.gencost", "mpc.A = [];\nmpc.weather = [1 2];\nmpc.gencost"), tmp_path)
+    warnings = [line for line in capsys.readouterr().err.splitlines() if "mpc." in line]
+    assert len(warnings) == 1
+    assert "line 16: mpc.weather is not a known field" in warnings[0]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_case_saved_on_windows_reads_the_same(encoding, tmp_path):
     (tmp_path / "two.m").write_text(CASE.replace("cheap", "économique"), encoding, newline="\r\n")
@@ -110,6 +150,14 @@ def test_parameters_can_be_replaced(tmp_path):
         (DEAR, "3 0 0 2 50 0;", "line 17: the cost model is 3"),
         (DEAR, "2 0 0 3 50 0;", "line 17: the cost has n = 3"),
         (DEAR + "\n];", DEAR, "mpc.gencost is never closed"),
+        ("2 1 140", "2 3 140", "line 6: bus 2 is a second reference bus"),
+        (BRANCH, "1 2 0 0.1 0 100 0 0 0 0 1 5 -5;", "line 13: the angle limits are 5 and -5"),
+        ("mpc.gencost", "mpc.A = [1 0 0 0];\nmpc.gencost", "line 15: mpc.A holds extra constraints"),
+        ("mpc.gencost", "mpc.reserves.req = 50;\nmpc.gencost", "mpc.reserves.req holds reserve requirements"),
+        ("mpc.gencost", "mpc.if.map = [1 2];\nmpc.gencost", "mpc.if.map names branch 2"),
+        ("mpc.gencost", "mpc.if.lims = [1 0 9];\nmpc.gencost", "interface 1 has limits, but no branch"),
+        ("mpc.gencost", "mpc.dclinecost = [2 0 0 2 4 0];\nmpc.gencost", "mpc.dcline has 0 rows"),
+        ("mpc.gencost", DC_LINE + "mpc.dclinecost = [2 0 0 3 1 4 0];\nmpc.gencost", "dclinecost must give dcline 1"),
         ("mpc.gencost", "mpc.costs", "has no mpc.gencost"),
         ("baseMVA = 100", "baseMVA = 0", "baseMVA must be a number above 0"),
         ("mpc.gencost", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.gencost", "line 15: .* is not data"),
