@@ -1,43 +1,51 @@
-"""NYISO's price files, downloaded by gridstatus, which knows where they are posted.
+"""Downloads NYISO's price files one by one, from where gridstatus says that they are posted.
 
-Its public tables will not do for settlement: they lack the PTID and the regulation movement price, and give every
-real-time interval five minutes. So each file is taken as gridstatus has just read it, and goes through our own reader.
+gridstatus's public tables will not do for settlement: they lack the PTID and the regulation movement price, and give
+every real-time interval five minutes. Its requests also have no time limit. So only its addresses are used.
 """
 
-import logging
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+import csv
+import io
+import time
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
-from zipfile import BadZipFile
+from typing import Any
+from zipfile import BadZipFile, ZipFile
+from zlib import error as ZlibError
 
 from basepoint.io.case.folder import read_prices
 from schemas.errors import BasepointError, InputError
 from schemas.tables import Table
 
 PATIENCE_SECONDS = 120.0
-"""The time limit for each file. gridstatus sets no time limit of its own."""
+"""The time limit for each try at a file."""
+RETRY_PAUSES = (1.0, 4.0)
+"""Seconds to wait before each further try."""
 REAL_TIME = ("realtime_zone", "realtime_gen", "rtasp")
 DAY_AHEAD = ("damlbmp_zone", "damlbmp_gen", "damasp")
 
-_Result = TypeVar("_Result")
+_SILENT_SECONDS = 10.0
+_MONTHLY_ZIPS = "http://mis.nyiso.com/public/csv"
+_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
 class DownloadError(BasepointError):
     """NYISO's site failed, or sent something that is not prices."""
 
 
+class _PassingError(DownloadError):
+    """A failure that another try may not meet."""
+
+
 @dataclass(frozen=True)
 class Download:
-    """The price files of one download, with the tables and warnings from reading them."""
+    """One day's price file as it was posted, with the tables and warnings from reading it."""
 
-    files: dict[date, Path]
-    """A file for each day that NYISO has posted."""
+    name: str
+    content: bytes
     tables: list[Table]
     warnings: list[str]
 
@@ -54,89 +62,101 @@ def load_gridstatus() -> Any:
         raise BasepointError(
             "fetching prices needs gridstatus: in Basepoint's folder, pip install '.[prices]'"
         ) from None
-    logging.getLogger("gridstatus").setLevel(logging.WARNING)
     return gridstatus
 
 
-def in_background(work: Callable[[], _Result]) -> Future[_Result]:
-    """Runs `work` on a daemon thread, so that a request that hangs cannot keep the process alive."""
-    future: Future[_Result] = Future()
-    future.set_running_or_notify_cancel()
+class Downloader:
+    """Gets and checks price files. Older days are posted only in a zip of their month, and it keeps the last one."""
 
-    def run() -> None:
+    def __init__(self, *, retries: bool = True) -> None:
+        self._addresses = load_gridstatus().nyiso
+        self._pauses = RETRY_PAUSES if retries else ()
+        self._zip: tuple[str, ZipFile | DownloadError] | None = None
+
+    def download(self, posting: str, day: date) -> Download | None:
+        """None if NYISO has posted no prices of this kind for the day."""
+        name, daily = f"{day:%Y%m%d}{posting}.csv", self._addresses.OASIS_POSTINGS[posting]
         try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
+            if day >= date.fromisoformat(daily.first_date):
+                folder = f"{self._addresses.OASIS_POSTINGS_URL}/{daily.folder}/CSV/{day:%Y/%m/%d}"
+                content = self._get(f"{folder}/{posting}-{day:%Y%m%d}.csv")
+            else:
+                content = self._from_zip(f"{posting.partition('_')[0]}/{day:%Y%m}01{posting}_csv.zip", name)
+            if content is None or not _has_rows(content, day):
+                return None
+        except DownloadError as error:
+            raise DownloadError(f"cannot fetch {posting} for {day}: {error}") from None
+        with TemporaryDirectory(prefix="basepoint-", ignore_cleanup_errors=True) as temporary:
+            Path(temporary, name).write_bytes(content)
+            try:
+                with read_prices(Path(temporary)) as prices:
+                    tables = [table for _, batch in prices.hours() for table in batch]
+                    return Download(name, content, tables, prices.warnings)
+            except InputError as error:
+                raise DownloadError(f"NYISO's {posting} for {day} cannot be used: {error.problems[0]}") from None
 
-    threading.Thread(target=run, daemon=True).start()
-    return future
-
-
-@contextmanager
-def download(posting: str, first: date, last: date) -> Iterator[Download]:
-    """The files of some days of one month, checked, in a temporary folder."""
-    what = f"{posting} for {first}" + (f" to {last}" if last > first else "")
-    with TemporaryDirectory(prefix="basepoint-", ignore_cleanup_errors=True) as temporary:
-        files: dict[date, Path] = {}
-        gridstatus = load_gridstatus()
-        _wait_while_progressing(
-            in_background(lambda: _save(gridstatus, posting, first, last, Path(temporary), files)), files, what
-        )
+    def _from_zip(self, path: str, name: str) -> bytes | None:
+        if self._zip is None or self._zip[0] != path:
+            try:
+                self._zip = path, ZipFile(io.BytesIO(self._get(f"{_MONTHLY_ZIPS}/{path}") or b""))
+            except BadZipFile:
+                self._zip = path, DownloadError("the site sent an error or an empty reply in place of the month's zip")
+            except DownloadError as error:
+                self._zip = path, error
+        if isinstance(month := self._zip[1], DownloadError):
+            raise month
         try:
-            with read_prices(Path(temporary)) as prices:
-                result = Download(files, [table for _, batch in prices.hours() for table in batch], prices.warnings)
-        except InputError as error:
-            raise DownloadError(f"NYISO's {what} cannot be used: {error.problems[0]}") from None
-        yield result
+            return month.read(name) if name in month.namelist() else None
+        except (BadZipFile, ZlibError):
+            raise DownloadError("it is damaged in the month's zip") from None
+
+    def _get(self, url: str) -> bytes | None:
+        for pause in self._pauses:
+            with suppress(_PassingError):
+                return _get_once(url)
+            time.sleep(pause)
+        return _get_once(url)
 
 
-def _wait_while_progressing(saving: Future[None], files: dict[date, Path], what: str) -> None:
-    count = -1
-    while count < len(files):
-        count = len(files)
-        try:
-            error = saving.exception(PATIENCE_SECONDS)
-        except TimeoutError:
-            continue
-        if error is None:
-            return
-        raise DownloadError(f"cannot fetch {what}: {_cause(error)}")
-    raise DownloadError(f"cannot fetch {what}: no reply within {PATIENCE_SECONDS:g} s")
+def _get_once(url: str) -> bytes | None:
+    """None if there is no such file."""
+    import requests
+    import urllib3
 
-
-def _cause(error: BaseException) -> str:
-    if isinstance(error, BadZipFile):
-        return "the site sent an error or an empty reply in place of the month's zip"
-    if type(error).__name__ == "EmptyDataError":
-        return "the reply is empty"
-    if type(error).__name__ == "ConnectionError":
-        return f"the site cannot be reached ({str(error)[:200]})"
-    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
-
-
-def _save(gridstatus: Any, posting: str, first: date, last: date, folder: Path, files: dict[date, Path]) -> None:
-    from pandas import Timestamp
-
-    def keep(posted: Any, *_: object, **__: object) -> Any:
-        if "Time Stamp" not in posted.columns:
-            raise ValueError(f"the reply is not a price file; it starts {str(posted.columns[0])[:60]!r}")
-        if len(posted):
-            day = datetime.strptime(str(posted["Time Stamp"].iloc[0]).split()[0], "%m/%d/%Y").date()
-            if not first <= day <= last:
-                raise ValueError(f"the reply holds the prices of {day}")
-            path = folder / f"{day:%Y%m%d}{posting}.csv"
-            posted.to_csv(path, index=False)
-            files[day] = path
-        return posted.head(0).assign(Time=[])
-
-    site = gridstatus.NYISO()
-    site._handle_time = keep
-    start, end = (Timestamp(day, tz=site.default_timezone) for day in (first, last))
+    silence, deadline = min(_SILENT_SECONDS, PATIENCE_SECONDS), time.monotonic() + PATIENCE_SECONDS
+    content = bytearray()
     try:
-        site._download_nyiso_archive(start, end, posting.partition("_")[0], posting)
-    except gridstatus.NoDataFoundException:
-        return
-    except ValueError as error:
-        if "No objects to concatenate" not in str(error):  # the month's zip has none of the days
-            raise
+        with closing(requests.get(url, timeout=silence, stream=True)) as reply:
+            if reply.status_code == 404:
+                return None
+            reply.raise_for_status()
+            # read1 returns whatever has come, so a reply that trickles cannot outlast the deadline.
+            while piece := reply.raw.read1(1 << 16, decode_content=True):
+                content += piece
+                if time.monotonic() > deadline:
+                    raise _PassingError(f"the reply was not whole within {PATIENCE_SECONDS:g} s")
+    except requests.HTTPError as error:
+        raise (_PassingError if reply.status_code in _PASSING_STATUSES else DownloadError)(str(error)) from None
+    except (requests.Timeout, urllib3.exceptions.TimeoutError):
+        raise _PassingError(f"no reply within {silence:g} s") from None
+    except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+        raise _PassingError(f"the site cannot be reached, or broke off ({str(error)[:200]})") from None
+    return bytes(content)
+
+
+def _has_rows(content: bytes, day: date) -> bool:
+    """Raises DownloadError unless this looks like a price file of the day."""
+    if not content.strip():
+        raise DownloadError("the reply is empty")
+    header, *rows = filter(None, csv.reader(content.lstrip()[:4096].decode("utf-8-sig", "replace").splitlines()))
+    if "Time Stamp" not in header:
+        raise DownloadError(f"the reply is not a price file; it starts {header[0][:60]!r}")
+    if not rows:
+        return False
+    try:
+        posted = datetime.strptime(rows[0][header.index("Time Stamp")].split()[0], "%m/%d/%Y").date()
+    except (ValueError, IndexError):
+        raise DownloadError(f"the reply's first row has no date: {','.join(rows[0])[:60]!r}") from None
+    if posted != day:
+        raise DownloadError(f"the reply holds the prices of {posted}")
+    return True

@@ -1,21 +1,25 @@
 """Follows the live market: each binding price once, and again whenever NYISO corrects it."""
 
 import asyncio
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import product
 
 import numpy as np
 
-from basepoint.io.prices_download import REAL_TIME, DownloadError, download, in_background, postings
+from basepoint.io.prices_download import REAL_TIME, Downloader, DownloadError, postings
 from schemas.market_time import MINUTE, SECOND, eastern, iso
 from schemas.tables import REAL_TIME_PRICES, Table, by_hour, concatenate
 from streams.kafka.broker import Broker
 from streams.kafka.writer import publisher
 
 _RECHECK = 15 * MINUTE
+POLL_SECONDS = 5.0
+"""After this long on the files of earlier days, a poll leaves the rest of them to the next one."""
 
 
 @dataclass
@@ -25,13 +29,15 @@ class _PolledFile:
     rows: set[int] = field(default_factory=set)
     """Hashes of the rows that it had at the last poll."""
     due: int = 0
-    failing: bool = False
+    failures: int = 0
+    """How many tries in a row have failed."""
 
 
 class PricePoller:
     """Polls NYISO's price files for new and corrected rows.
 
     A real-time file is downloaded on every poll until its day is complete. The others are downloaded every 15 minutes.
+    The newest come first, and one that fails is tried less and less often, so that it does not delay live prices.
     """
 
     def __init__(self, days_back: int, generators: bool, tell: Callable[[str], None]) -> None:
@@ -40,24 +46,34 @@ class PricePoller:
 
     def poll(self, now: int) -> list[Table]:
         """The rows that are new or changed since the last call."""
-        days = [eastern(now).date() - timedelta(back) for back in range(self._days_back, -1, -1)]
+        days = [eastern(now).date() - timedelta(back) for back in range(self._days_back + 1)]
         self._files = {key: self._files.get(key) or _PolledFile(*key) for key in product(days, self._postings)}
-        return [table for file in self._files.values() if file.due <= now for table in self._changed_rows(file, now)]
+        downloader, changed = Downloader(retries=False), list[Table]()
+        due = [file for file in self._files.values() if file.due <= now]
+        for file in (file for file in due if file.day == days[0]):
+            changed += self._changed_rows(downloader, file, now)
+        deadline = time.monotonic() + POLL_SECONDS
+        for file in (file for file in due if file.day < days[0]):
+            changed += self._changed_rows(downloader, file, now)
+            if time.monotonic() > deadline:
+                break
+        return changed
 
-    def _changed_rows(self, file: _PolledFile, now: int) -> list[Table]:
+    def _changed_rows(self, downloader: Downloader, file: _PolledFile, now: int) -> list[Table]:
         day, posting = file.day, file.posting
         try:
-            with download(posting, day, day) as got:
-                if not got.files:
-                    raise DownloadError(f"NYISO has posted no {posting} for {day}")
+            if (got := downloader.download(posting, day)) is None:
+                raise DownloadError(f"NYISO has posted no {posting} for {day}")
         except DownloadError as error:
-            if not file.failing:
+            if not file.failures:
                 self.tell(f"warning: {error}; will keep trying")
-            file.failing = True
+            if posting not in REAL_TIME or day < eastern(now).date():
+                file.due = now + min(MINUTE << file.failures, _RECHECK)
+            file.failures += 1
             return []
-        if file.failing:
+        if file.failures:
             self.tell(f"Fetched {posting} for {day} after all.")
-            file.failing = False
+            file.failures = 0
         if not got.tables:
             return []
         table = concatenate(got.tables)
@@ -82,11 +98,26 @@ def _now() -> int:
     return round(time.time() * SECOND)
 
 
+def _poll_in_background(poller: PricePoller) -> Future[list[Table]]:
+    """On a daemon thread, so that the process can stop without waiting for a request."""
+    future: Future[list[Table]] = Future()
+    future.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            future.set_result(poller.poll(_now()))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
 async def follow(poller: PricePoller, broker: Broker, partitions: int, every_seconds: float) -> None:
     """Publishes new and corrected prices to Kafka until it is cancelled."""
     async with publisher(broker, partitions) as out:
         while True:
-            changed = await asyncio.wrap_future(in_background(lambda: poller.poll(_now())))
+            changed = await asyncio.wrap_future(_poll_in_background(poller))
             if count := sum([await out.send_tables(batch) for _, batch in by_hour(changed)]):
                 ends = [
                     int(table["time"].max()) for table in changed if table.schema is REAL_TIME_PRICES and len(table)

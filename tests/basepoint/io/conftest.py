@@ -5,6 +5,7 @@ import re
 import socket
 import threading
 import zipfile
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
@@ -19,16 +20,20 @@ class Site(ThreadingHTTPServer):
         self.files = {}
         """By NYISO's daily file name."""
         self.faults = {}
-        """A status and body, for paths that hold the key. A status of None never answers."""
+        """A status and body, for paths that hold the key. A list is used up. A status of None never answers."""
+        self.asked = []
+        """The path of each request."""
+        self.trickles, self.missing_bytes = False, 0
         self.closing = threading.Event()
 
     def post_day(self, day):
         self.files |= {path.name: path.read_bytes() for path in data(f"data/nyiso/days/{day}").iterdir()}
 
     def reply(self, path):
+        self.asked.append(path)
         for part, fault in self.faults.items():
-            if part in path:
-                return fault
+            if part in path and fault:
+                return fault.pop(0) if isinstance(fault, list) else fault
         if daily := re.search(r"/(\w+)-(\d{8})\.csv$", path):
             name = f"{daily[2]}{daily[1]}.csv"
             return (200, self.files[name]) if name in self.files else (404, b"Not found")
@@ -48,9 +53,16 @@ class Handler(BaseHTTPRequestHandler):
             self.server.closing.wait()
             return
         self.send_response(status)
-        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Content-Length", str(len(body) + self.server.missing_bytes))
         self.end_headers()
-        self.wfile.write(body)
+        if not self.server.trickles:
+            self.wfile.write(body)
+            return
+        with suppress(OSError):
+            for byte in body:
+                self.wfile.write(bytes([byte]))
+                if self.server.closing.wait(0.02):
+                    return
 
     def log_message(self, *_):
         pass
@@ -71,6 +83,7 @@ def site(monkeypatch):
         assert host in ("127.0.0.1", "localhost"), f"a test tried to reach {host}"
         return look_up(host, *rest, **options)
 
+    monkeypatch.setattr("basepoint.io.prices_download.RETRY_PAUSES", (0, 0))
     monkeypatch.setattr(HTTPAdapter, "send", send_here)
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()

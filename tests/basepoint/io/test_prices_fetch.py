@@ -105,6 +105,53 @@ def test_one_failed_file_is_named_and_does_not_replace_a_good_one(site, tmp_path
     assert ((tmp_path / "20240413rtasp.csv").read_text(), len(list(tmp_path.iterdir()))) == ("earlier", 4)
 
 
+def post_three_days(site):
+    site.post_day("20240413")
+    for day in ("12", "14"):
+        header, *rows = site.files["20240413damlbmp_zone.csv"].splitlines(keepends=True)
+        site.files[f"202404{day}damlbmp_zone.csv"] = header + b"".join(rows).replace(b"04/13", b"04/" + day.encode())
+
+
+@pytest.mark.parametrize(("fault", "cause"), [((503, b""), "503 Server Error"), ((None, b""), "no reply within 1 s")])
+def test_a_file_that_keeps_failing_costs_none_of_the_months_other_days(site, tmp_path, monkeypatch, fault, cause):
+    monkeypatch.setattr(download, "PATIENCE_SECONDS", 1)
+    post_three_days(site)
+    site.faults["damlbmp_zone-20240413"], said = fault, []
+    assert not fetch(tmp_path, date(2024, 4, 12), date(2024, 4, 14), False, said.append)
+    assert sorted(path.name[:8] for path in tmp_path.glob("*damlbmp*")) == ["20240412", "20240414"]
+    assert any(words.startswith(f"warning: cannot fetch damlbmp_zone for 2024-04-13: {cause}") for words in said)
+    assert sum("damlbmp_zone-20240413" in path for path in site.asked) == 3
+
+
+def test_a_file_that_fails_twice_comes_at_the_third_try_as_it_was_posted(site, tmp_path):
+    site.post_day("20240413")
+    site.faults |= {"rtasp": [(503, b""), (429, b"")], "realtime_zone_csv.zip": [(502, b"")]}
+    assert fetch(tmp_path, DAY, DAY, False, print)
+    assert all(path.read_bytes() == site.files[path.name] for path in tmp_path.iterdir())
+
+
+def test_a_reply_that_trickles_is_given_up_at_the_time_limit(site, tmp_path, monkeypatch):
+    monkeypatch.setattr(download, "PATIENCE_SECONDS", 0.5)
+    site.post_day("20240413")
+    site.trickles = True
+    with pytest.raises(BasepointError, match=r"within 0\.5 s"):
+        fetch(tmp_path, DAY, DAY, False, print)
+
+
+def test_a_reply_that_breaks_off_is_not_taken_for_the_whole_file(site, tmp_path):
+    site.post_day("20240413")
+    site.missing_bytes = 100
+    with pytest.raises(BasepointError, match="broke off"):
+        download.Downloader().download("damlbmp_zone", DAY)
+
+
+def test_a_site_that_is_down_is_not_asked_for_every_day_of_the_month(site, tmp_path):
+    site.faults["/"] = (503, b"")
+    with pytest.raises(BasepointError, match="realtime_zone for 2026-01-01: 503"):
+        fetch(tmp_path, date(2026, 1, 1), date(2026, 3, 31), False, print)
+    assert len(site.asked) == 5 * 3
+
+
 def test_days_with_nothing_posted_are_a_refusal(site, tmp_path):
     with pytest.raises(BasepointError, match="has posted no prices"):
         fetch(tmp_path, DAY, DAY, False, print)

@@ -1,5 +1,6 @@
 import asyncio
 import signal
+import threading
 from contextlib import suppress
 
 import pytest
@@ -83,6 +84,32 @@ def test_an_outage_is_said_once_and_loses_nothing(site, follower, fault):
     site.faults.clear()
     assert [end for end, _ in west(follower.poll(at("10:26")))] == [at("10:20"), at("10:25")]
     assert [words.split()[0] for words in follower.said] == ["warning:", "Fetched"]
+
+
+def test_an_old_file_that_hangs_comes_after_live_prices_is_left_for_longer_and_leaks_no_thread(site, monkeypatch):
+    def own_threads():
+        return {each for each in threading.enumerate() if "process_request" not in each.name}
+
+    monkeypatch.setattr("basepoint.io.prices_download.PATIENCE_SECONDS", 0.5)
+    site.post_day("20250305")
+    site.faults["rtasp-20250304"], before = (None, b""), own_threads()
+    follower = PricePoller(1, False, print)
+    assert west(follower.poll(at("10:21")))[-1][0] == at("10:20")
+    daily = [path[-12:-4] for path in site.asked if path.endswith(".csv")]
+    assert daily == ["20250305", "20250305", "20250304", "20250304"]
+    tried = []
+    for minute in range(22, 30):
+        site.asked.clear()
+        follower.poll(at(f"10:{minute}"))
+        tried += [minute] * any("rtasp-20250304" in path for path in site.asked)
+    assert (tried, own_threads() - before) == ([22, 24, 28], set())
+
+
+def test_a_slow_poll_leaves_earlier_days_to_the_next_ones(site, monkeypatch):
+    monkeypatch.setattr(follow, "POLL_SECONDS", 0)
+    site.post_day("20240413")
+    follower, now = PricePoller(1, False, print), instant("2024-04-14T09:00-04:00")
+    assert [len(follower.poll(now + number)) for number in range(5)] == [1, 1, 1, 1, 0]
 
 
 def test_prices_and_a_correction_reach_kafka_as_valid_messages(site, kafka, prefix, monkeypatch):
