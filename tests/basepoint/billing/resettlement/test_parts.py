@@ -17,6 +17,8 @@ from tests.support.system import data
 
 TIMES = ("time", "hour_start", "interval_end", "start", "Time Stamp")
 CHANGED = {"mw": 3, "mwh": 5, "base_point_mw": 9, "energy_mw": 11, "LBMP ($/MWHr)": 7, "reference_price": -20}
+# A random market draws its schedules, meters and telemetry with no regard to each other or to a resource's limits.
+RANDOM_INPUT_DOUBTS = ("beyond-limits", "meter-far-from-telemetry", "telemetry-shifted")
 
 
 def read_files(folder):
@@ -116,9 +118,9 @@ def test_changed_input_that_is_posted_in_parts_ends_equal_to_one_run(tmp_path, d
     files = days if seed < 2 else simulated(tmp_path / "made", seed)
     final = changed(files, chance)
     with Ledger(tmp_path / "ledger.db") as ledger:
-        ledger.settle(folder_of(tmp_path / "first", files))
+        ledger.settle(folder_of(tmp_path / "first", files), accept=RANDOM_INPUT_DOUBTS)
         for number, part in enumerate(cut(final, chance, 8)):
-            ledger.settle(folder_of(tmp_path / str(number), part))
+            ledger.settle(folder_of(tmp_path / str(number), part), accept=RANDOM_INPUT_DOUBTS)
     assert standing(tmp_path / "ledger.db") == content(settle(folder_of(tmp_path / "final", final)).lines())
 
 
@@ -127,7 +129,7 @@ def test_input_that_first_comes_in_parts_ends_equal_to_one_run(tmp_path, seed):
     chance, files = random.Random(seed), simulated(tmp_path / "made", seed)
     market = {name: rows for name, rows in files.items() if name[0].isdigit() or name == "resources.csv"}
     with Ledger(tmp_path / "ledger.db") as ledger:
-        ledger.settle(folder_of(tmp_path / "market", market))
+        ledger.settle(folder_of(tmp_path / "market", market), accept=RANDOM_INPUT_DOUBTS)
         for number, part in enumerate(cut({name: files[name] for name in files if name not in market}, chance, 8)):
-            ledger.settle(folder_of(tmp_path / str(number), part))
+            ledger.settle(folder_of(tmp_path / str(number), part), accept=RANDOM_INPUT_DOUBTS)
     assert standing(tmp_path / "ledger.db") == content(settle(tmp_path / "made").lines())

@@ -154,7 +154,7 @@ def test_explain_shows_corrected_input_that_changed_no_amount(path, tmp_path):
     with Ledger(path) as ledger:
         for mw in (900, 950):
             (case / "telemetry.csv").write_text(f"resource,time,mw,seconds\nG1,2024-04-13 10:00,{mw},300\n")
-            changes = ledger.settle(case)
+            changes = ledger.settle(case, accept=["beyond-limits"])
     assert (changes.revised, changes.change_cents) == (1, 0)
     assert "950" in command("explain", "--ledger", path, "--resource=G1", "--at=2024-04-13T10:02").out
 
