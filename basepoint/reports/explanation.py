@@ -17,6 +17,7 @@ SUBSTITUTES = {
     "agc": "The AGC signal is missing. The mean of the seconds that it covers stands in, or else the base point.",
     "base_point": "The base point is missing. The day-ahead schedules stand in, with normal status and a flexible bid.",
     "bid": "The bid is missing. The revenue adjustment is 0.",
+    "iso_decision": "NYISO decides whether to impose this, and how much. The most that it may impose stands in.",
 }
 _NAME = re.compile(r"\b[a-z_][a-z0-9_]*\b(?!\()")
 

@@ -121,3 +121,9 @@ def test_a_line_moves_with_its_resource_to_another_participant(post, ledger):
     with Ledger(ledger) as opened:
         booked = [(each.participant, each.change_cents // 100) for each in opened.postings()]
     assert booked == [("P", 800_000), ("P", -800_000), ("Q", 800_000)]
+
+
+def test_explain_says_why_a_sanction_is_an_estimate(post, ledger):
+    post(WHOLE)
+    explained = command("explain", "--ledger", ledger, "--resource", "G", "--at", "2024-04-20T12:00").out
+    assert "NYISO decides whether to impose this, and how much" in " ".join(explained.split())
