@@ -56,6 +56,9 @@ class SortedTable:
         # Input mostly comes in time order, and then a radix sort by subject alone is enough.
         order = np.argsort(table.subjects.astype(np.uint16), kind="stable")
         if not _rising(ordered := keys[order]):
+            order = np.argsort(keys, kind="stable")
+            ordered = keys[order]
+        if not _rising(ordered):
             order = np.lexsort((table["sent"], keys))
             ordered = keys[order]
             last = np.append(ordered[1:] != ordered[:-1], True)

@@ -2,24 +2,22 @@
 
 import numpy as np
 
-from processors.settlement.determinants.performance import measure
+from processors.settlement.determinants.performance import Performance
 from processors.settlement.determinants.prices import over_hour
-from processors.settlement.determinants.signals import Signal
+from processors.settlement.determinants.signals import Means
 from processors.settlement.formulas import variables as v
 from processors.settlement.formulas.matrix import DeterminantMatrix, Missing
 from processors.settlement.formulas.money import exceeds
 from processors.settlement.sorted_table import SortedTable
 from schemas.market import Kind
-from schemas.tables import Array
 
 
-def put_signals(matrix: DeterminantMatrix, telemetry: Signal, agc: Signal, agc_before_mw: Array) -> None:
+def put_signals(matrix: DeterminantMatrix, actual: Means, instructed: Means, performance: Performance) -> None:
     """Adds output, the AGC signal, movement and control error. Where samples are missing, the schedule stands in."""
-    regulating, instructed, actual = matrix["regulating"], agc.means(matrix.edges), telemetry.means(matrix.edges)
+    regulating = matrix["regulating"]
     agc_mw = np.where(instructed.present, instructed.mw, matrix[v.base_point_mw])
     schedule_mw = np.where(regulating, agc_mw, matrix[v.base_point_mw])
     schedule_mw = np.where(matrix.kind(Kind.LOAD), matrix[v.day_ahead_mw], schedule_mw)
-    performance = measure(agc, telemetry, agc_before_mw, matrix.edges, regulating & instructed.present, actual.present)
 
     iso_movement = ~np.isnan(matrix[v.movement_mw])
     assumed_rate = matrix[v.regulation_mw] / matrix.parameters["regulation_response_minutes"]

@@ -11,6 +11,9 @@ from schemas.market_time import TICK
 from schemas.tables import Array
 
 _TICKS_IN_CHECK = 5
+_CHECK_MS = _TICKS_IN_CHECK * TICK
+LOOK_BACK_MS = _CHECK_MS + TICK
+"""How long before an interval's start the signals can bear on its performance."""
 
 
 class Performance(NamedTuple):
@@ -26,10 +29,13 @@ def measure(
 ) -> Performance:
     """Measures the cells marked in `measured`. `agc_before_mw` is the signal at the last tick before the hour."""
     rows = np.flatnonzero(measured.any(axis=1))
-    ticks = np.arange(edges[0], edges[-1], TICK)
+    columns = np.flatnonzero(measured.any(axis=0))
+    first, last = edges[[columns[0], columns[-1] + 1]] if len(columns) else edges[[0, 1]]
+    ticks = np.arange(first - first % _CHECK_MS, last + -last % _CHECK_MS, TICK)
     column_of_tick = edges.searchsorted(ticks, "right") - 1
     signal = agc.at(ticks, rows)
-    moves = np.abs(np.diff(signal, prepend=agc_before_mw[rows, None]))
+    before_mw = agc_before_mw[rows, None] if ticks[0] == edges[0] else agc.at(ticks[:1] - TICK, rows)
+    moves = np.abs(np.diff(signal, prepend=before_mw))
 
     # Each clock half-minute is checked at its last tick, against the range of the signal over its five ticks.
     checks = slice(_TICKS_IN_CHECK - 1, None, _TICKS_IN_CHECK)

@@ -106,6 +106,20 @@ def test_a_noisy_sample_takes_under_two_bytes():
     assert len(pack_input(table)) < 2 * 6000
 
 
+def test_input_that_a_ledger_already_holds_comes_back():
+    stored = bytes.fromhex(
+        "696e70757420310a9700000028b52ffd6020006d0400e2c7191b708973a0fd4f3846d691d2ca7af8fdcf834880aa088af2acfa3f84dd"
+        "9d0446caf34a5629ba30cf223458c4b25ae2d8e831e56327c2aa776c8325ab3922e8c83f768a393ea00acf6ba378aa38a7b1ba2ff2cc"
+        "d6594d39223f1c6ff89167dd841d01797e9afb220d005d39ded8bac3582c2a6eab968518370d7b90312d021e0635832a3b23b083af05"
+        "0a0c00000028b52ffd20031900000002010c00000028b52ffd200319000000e0e00c00000028b52ffd2003190000002e2e0a00000028"
+        "b52ffd2001090000201100000028b52ffd2008410000555555555555d53f0b00000028b52ffd200211000000ed0b00000028b52ffd20"
+        "021100000002"
+    )
+    table = unpack_input(tables.TELEMETRY, stored, StringDictionary())
+    assert table.texts("resource") == ["A", "B", "A"]
+    assert [table[name].tolist() for name in ("time", "mw")] == [[0, 6000, 12_000], [1.5, -2.25, 1 / 3]]
+
+
 def test_input_in_an_unknown_format_is_refused():
     with pytest.raises(LedgerError, match="format that this release does not read"):
         unpack_input(tables.TELEMETRY, b"input 2\n", StringDictionary())

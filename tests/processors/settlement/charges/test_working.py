@@ -8,7 +8,7 @@ import pytest
 
 import basepoint
 from basepoint.reports.explanation import explain
-from processors.settlement.charges import RULES
+from processors.settlement.charges import ENGINE_RULES
 from schemas.market import Kind, Status, Trait
 from tests.support.market import Market, at
 from tests.support.random_market import random_market
@@ -68,8 +68,8 @@ def assert_traceable(line):
         assert abs(sum(check.error_mw for check in line.missed_checks) - known["control_error_mw"]) < 1e-6, line.id
 
 
-def test_the_markets_reach_every_clause_of_every_rule(lines):
-    clauses = Counter((rule.charge, clause.reason) for rule in RULES.values() for clause in rule.clauses)
+def test_the_markets_reach_every_clause_of_every_rule_of_the_engine(lines):
+    clauses = Counter((rule.charge, clause.reason) for rule in ENGINE_RULES.values() for clause in rule.clauses)
     assert set(clauses.values()) == {1}
     assert set(clauses) == {(line.charge, line.branch) for line in lines}
 
