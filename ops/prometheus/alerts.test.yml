@@ -213,6 +213,21 @@ tests:
             exp_annotations: {summary: "Rows of meter arrived too late to be settled, and need a resettlement"}
       - {alertname: BasepointLateInput, eval_time: 155m}
 
+  - name: a meter in kWh is mended after half an hour, and another doubt clears at once
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_doubts{partition="0",name="beyond-limits"}', values: 0x4 1x29 0x10}
+      - {series: 'basepoint_doubts{partition="1",name="beyond-limits"}', values: 0x45}
+      - {series: 'basepoint_doubts{partition="1",name="schedules-stop"}', values: 0x14 1x9 0x20}
+    alert_rule_test:
+      - {alertname: BasepointDoubts, eval_time: 19m}
+      - alertname: BasepointDoubts
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, name: beyond-limits}
+            exp_annotations: {summary: "Recent input raises the doubt beyond-limits, and its lines may be wrong"}
+      - {alertname: BasepointDoubts, eval_time: 36m}
+
   - name: an administrator shortens one topic, takes a right away, and makes a topic anew
     interval: 1m
     input_series:

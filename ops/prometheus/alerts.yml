@@ -103,6 +103,14 @@ groups:
         annotations:
           summary: "Rows of {{ $labels.table }} arrived too late to be settled, and need a resettlement"
 
+      - alert: BasepointDoubts
+        # Every partition sees a doubt about the market, so the counts are not added up.
+        expr: max by (name) (basepoint_doubts) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Recent input raises the doubt {{ $labels.name }}, and its lines may be wrong"
+
       - alert: BasepointRetentionShort
         expr: max by (topic) (basepoint_topic_retention_short) > 0
         labels: {severity: critical}

@@ -64,7 +64,7 @@ class Checkpoint(VersionedCheckpoint):
     doubt_counts: dict[str, int] = Field(default_factory=dict)
     """How many doubts there are in all, by name."""
     substituted_hours: int = 0
-    """How many resources' hours within the horizon have a line that rests on a substitute for missing input."""
+    """How many resources' finished hours in the horizon have a line that rests on a substitute for missing input."""
 
 
 def checkpoint_of(engine: SettlementEngine, **input_progress: Any) -> Checkpoint:

@@ -15,6 +15,7 @@ from prometheus_client.core import CounterMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 from processors.settlement.lines import Lines, start_and_charge
+from schemas.doubts import DOUBT_FAMILIES
 from schemas.lines import CHARGES, Charge, Reason
 from schemas.market_time import SECOND
 from schemas.topics import TOPIC_OF, TOPICS
@@ -104,6 +105,8 @@ class SettlementMetrics:
         )
         self._lag = gauge("lag_messages", "Input messages not yet read", "topic")
         self._waiting = gauge("waiting_lines", "Overdue lines that lack a price or a registration")
+        self._doubts = gauge("doubts", "Likely mistakes in the input of finished hours within the horizon", "name")
+        self._shown_doubts: dict[int, dict[str, int]] = {}
         self._newest_price = gauge("newest_price_timestamp_seconds", "Market time: the newest real-time price's end")
         self._newest_telemetry = gauge("newest_telemetry_timestamp_seconds", "Market time: the newest telemetry")
         self._last_message = gauge(
@@ -138,10 +141,15 @@ class SettlementMetrics:
         for topic, count in lag.items():
             self._lag.labels(partition, topic).set(count)
         self._waiting.labels(partition).set(checkpoint.waiting_lines)
+        if self._shown_doubts.get(partition) != checkpoint.doubt_counts:
+            self._shown_doubts[partition] = checkpoint.doubt_counts
+            for name in DOUBT_FAMILIES:
+                self._doubts.labels(partition, name).set(checkpoint.doubt_counts.get(name, 0))
         if checkpoint.newest_telemetry:
             self._newest_telemetry.labels(partition).set(checkpoint.newest_telemetry / SECOND)
 
     def drop(self, partition: int) -> None:
         """A partition that has moved to another worker is that worker's to report."""
+        self._shown_doubts.pop(partition, None)
         for gauge in self._of_partitions:
             gauge.remove_by_labels({"partition": str(partition)})

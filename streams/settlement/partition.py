@@ -21,6 +21,7 @@ from streams.kafka.writer import Record
 from streams.runtime.transaction import FencedProducer, fenced_producer
 from streams.settlement.checkpoint import Checkpoint, StateLog, checkpoint_of
 from streams.settlement.decode import Decoder
+from streams.settlement.hour_review import HourReview
 from streams.settlement.partition_reader import PartitionReader
 from streams.settlement.record_batch import RecordBatch
 from streams.settlement.transaction_limit import TransactionLimit
@@ -29,6 +30,10 @@ TRANSACTION_SECONDS = 30
 _IDLE_COMMIT_SECONDS = 1
 _BACKLOG_MESSAGES = 20_000
 _GATHER_SECONDS = 1.5
+_QUIET_SECONDS = 1
+_LONGEST_REVIEW_WAIT_SECONDS = 30
+_FAILED_REVIEW_WAIT_SECONDS = 600
+_REVIEW_SHARE_OF_TIME = 0.2
 _FETCH_BYTES = 2 << 20
 _USUAL_MESSAGE_BYTES = 200
 
@@ -101,6 +106,9 @@ class Partition:
         """False if the transaction limit has left lines that are due for the next batch."""
         self._unsaved_since: float | None = None
         self._unsaved_bytes, self._message_bytes = 0, _USUAL_MESSAGE_BYTES
+        self._review = HourReview(self.engine)
+        self._reviewed = {name: getattr(last, name) for name in ("doubts", "doubt_counts", "substituted_hours")}
+        self._issued_at = self._review_due_at = time.monotonic()
 
     async def read(self) -> RecordBatch:
         """The next batch. It has no input while lines are left from the last one."""
@@ -131,7 +139,22 @@ class Partition:
         lines, self._all_settled = self._limit.settle(self.engine, watermark)
         if self._all_settled:
             self.engine.forget(watermark)
+        if lines:
+            self._issued_at = now
         return lines
+
+    def review(self) -> None:
+        """Gives the review a turn, unless input is waiting. Lines come in bursts, so it waits for a pause in them."""
+        began = time.monotonic()
+        quiet = began - self._issued_at >= _QUIET_SECONDS or began - self._review_due_at >= _LONGEST_REVIEW_WAIT_SECONDS
+        if quiet and began >= self._review_due_at and sum(self.reader.readable.values()) <= _BACKLOG_MESSAGES:
+            try:
+                self._reviewed = self._review.take_turn() or self._reviewed
+                self._review_due_at = began + (time.monotonic() - began) / _REVIEW_SHARE_OF_TIME
+            except Exception:
+                # Doubts change no amount, so input that breaks a check must not stop the lines.
+                log.exception("Partition %d could not be checked for doubts, and goes on settling", self.number)
+                self._review, self._review_due_at = HourReview(self.engine), began + _FAILED_REVIEW_WAIT_SECONDS
 
     @property
     def _caught_up(self) -> bool:
@@ -173,6 +196,8 @@ class Partition:
         last = self.checkpoint
         if self._unsaved_bytes >= self._limit.bytes or (last.offsets and last.topic_ids != self.reader.topic_ids):
             return True
+        if any(getattr(last, name) != value for name, value in self._reviewed.items()):
+            return True
         if self._gathering or (self.reader.offsets, self._caught_up) == (last.offsets, last.caught_up):
             return False
         self._unsaved_since = self._unsaved_since or time.monotonic()
@@ -199,6 +224,7 @@ class Partition:
             caught_up=self._caught_up,
             newest_telemetry=self._newest_telemetry,
             late_rows=self._late_rows,
+            **self._reviewed,
         )
 
     async def trim(self) -> None:

@@ -64,6 +64,7 @@ async def run_worker(
             await app.pipeline.process(await partition.read())
             metrics.set_progress(number, partition.checkpoint, partition.reader.lag)
             await partition.trim()
+            partition.review()
 
         began = time.monotonic()
         async with open_partition(broker, number, partitions, horizon_hours, limits[number], count_change) as partition:
