@@ -10,8 +10,11 @@ if TYPE_CHECKING:
     from basepoint.billing.ledger.posting import Posting as Posting
     from basepoint.billing.ledger.store import Ledger as Ledger
     from basepoint.billing.resettlement.changes import Changes as Changes
+    from basepoint.doubts import DoubtError as DoubtError
+    from basepoint.io.lines_arrow import to_arrow as to_arrow
     from basepoint.settlement import Settlement as Settlement
     from basepoint.settlement import settle as settle
+    from schemas.doubts import Doubt as Doubt
     from schemas.errors import BasepointError as BasepointError
     from schemas.errors import InputError as InputError
     from schemas.lines import Line as Line
@@ -20,11 +23,14 @@ if TYPE_CHECKING:
 _MODULES = {
     "settle": "basepoint.settlement",
     "Settlement": "basepoint.settlement",
+    "to_arrow": "basepoint.io.lines_arrow",
     "Ledger": "basepoint.billing.ledger.store",
     "Changes": "basepoint.billing.resettlement.changes",
     "Posting": "basepoint.billing.ledger.posting",
     "LedgerError": "basepoint.billing.ledger.errors",
     "Line": "schemas.lines",
+    "Doubt": "schemas.doubts",
+    "DoubtError": "basepoint.doubts",
     "BasepointError": "schemas.errors",
     "InputError": "schemas.errors",
 }

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from basepoint.doubts import checked_hours
 from basepoint.io.case.folder import read_run
 from basepoint.io.line_store import SortedLineStore
+from basepoint.io.lines_arrow import tables_to_arrow
 from basepoint.io.lines_csv import write_lines
 from basepoint.io.output_guard import guard_output
 from basepoint.statement import add_up
@@ -40,8 +42,7 @@ class Settlement:
         self.substituted = tuple(substituted)
         self.doubts = tuple(doubts)
         self._worked, self._reads = worked, reads
-        # The store gives all the lines of a resource in one table.
-        self.statement = add_up(self._store, ("resource", "charge"))
+        self.statement = add_up(self._store, ("participant", "resource", "charge"))
 
     def __len__(self) -> int:
         return self.statement.total.lines
@@ -57,12 +58,16 @@ class Settlement:
 
     def totals(self) -> dict[tuple[str, str], int]:
         """Cents by resource and charge."""
-        return dict(sorted(((row.keys[0], row.keys[1]), row.amount_cents) for row in self.statement.rows))
+        return {(row.keys[0], row.keys[1]): row.amount_cents for row in self.statement.rows_by("resource", "charge")}
 
     def lines(self) -> Iterator[Line]:
         """Every line with its working, hour by hour."""
         for lines in self._worked:
             yield from map(Line.model_validate_json, line_json(lines))
+
+    def to_arrow(self) -> Any:
+        """Every line as a `pyarrow.Table`, in the order of the CSV and without the working."""
+        return tables_to_arrow(self._store)
 
     def write_csv(self, path: str | PathLike[str]) -> None:
         guard_output(path, self._reads)

@@ -1,5 +1,6 @@
 """Sums lines, in integer cents, by participant, resource, charge and Eastern hour, day or month."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -37,6 +38,11 @@ class Total(NamedTuple):
         return self.paid_cents + self.charged_cents
 
 
+def sum_of(rows: Sequence[Total], keys: tuple[str, ...] = ()) -> Total:
+    """The rows as one, without a quantity."""
+    return Total(keys, None, None, *(sum(getattr(row, name) for row in rows) for name in Total._fields[3:]))
+
+
 @dataclass(frozen=True)
 class Statement:
     """Lines totalled by some of `KEYS`, with the grand total."""
@@ -48,6 +54,13 @@ class Statement:
     """From the first line's start to the last one's end."""
     waiting_lines: int | None
     """How many lines are left out because they wait, or None if that is not known."""
+
+    def rows_by(self, *keys: str) -> list[Total]:
+        """Its rows totalled by fewer of its keys, in the order of their texts, and without quantities."""
+        places, groups = [self.by.index(key) for key in keys], defaultdict(list)
+        for row in self.rows:
+            groups[tuple(row.keys[at] for at in places)].append(row)
+        return [sum_of(rows, values) for values, rows in sorted(groups.items())]
 
 
 class StatementBuilder:
@@ -88,8 +101,7 @@ class StatementBuilder:
             keys = labels(self.by, values)
             unit = RULES[Charge(keys[self.by.index("charge")])].unit if "charge" in self.by else None
             rows.append(Total(keys, millionths / 10**DECIMALS if unit else None, unit, *counts))
-        total = Total((), None, None, *(sum(getattr(row, name) for row in rows) for name in Total._fields[3:]))
-        return Statement(self.by, rows, total, (self._start, self._end) if rows else None, waiting_lines)
+        return Statement(self.by, rows, sum_of(rows), (self._start, self._end) if rows else None, waiting_lines)
 
 
 def sums_by(table: Table, by: Sequence[str], figures: Iterable[Array]) -> Iterator[tuple[tuple[Any, ...], list[int]]]:

@@ -11,6 +11,7 @@ import numpy as np
 from basepoint.doubts import checked_hours
 from basepoint.io.case.folder import read_run
 from basepoint.io.lines_reader import read_lines
+from processors.settlement.engine.hour_window import SettledHour
 from processors.settlement.engine.span import settle_span
 from processors.settlement.lines import LINES, is_zero, start_and_charge, substituted_hours, waiting_lines
 from schemas.doubts import Doubt
@@ -200,8 +201,16 @@ class _NamesSeen:
                 yield f"--{column}: no line has it: {unknown(column, name, known[column])}"
 
 
-def scan(source: Path, line_filter: LineFilter, take: Callable[[Table], None]) -> Selection:
-    """Hands the chosen lines of a folder or a file to `take`, a part at a time. The selection has no lines."""
+def scan(
+    source: Path,
+    line_filter: LineFilter,
+    take: Callable[[Table], None],
+    take_hour: Callable[[SettledHour], None] = lambda hour: None,
+) -> Selection:
+    """Hands the chosen lines of a folder or a file to `take`, a part at a time. The selection has no lines.
+
+    Each whole hour of a folder also goes to `take_hour`.
+    """
     if not source.exists():
         raise InputError(f"there is no case folder or file of lines {source}")
     seen = _NamesSeen(line_filter)
@@ -212,6 +221,7 @@ def scan(source: Path, line_filter: LineFilter, take: Callable[[Table], None]) -
     waiting, substituted, doubts = list[Waiting](), list[Substitute](), list[Doubt]()
     with read_run([source]) as case:
         for hour in settle_span(checked_hours(case, doubts)):
+            take_hour(hour)
             waiting += waiting_lines(hour.waiting)
             substituted += filter(line_filter.may_cover, substituted_hours(hour.substitutes))
             for lines in hour.lines:

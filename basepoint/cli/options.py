@@ -28,6 +28,7 @@ LedgerUrl = Annotated[
     str | None,
     typer.Option("--ledger", metavar="FILE|URL", help="The ledger: a SQLite file, or a postgresql:// URL."),
 ]
+EmptyRows = Annotated[bool, typer.Option("--empty-rows", help="Also print the rows that have no money in them.")]
 MetricsHost = Annotated[str, typer.Option("--metrics-host", metavar="ADDRESS", help=_HOST_HELP)]
 ConsolePort = Annotated[int, typer.Option("--port", min=1, max=65535, help="The console's port.")]
 ConsoleHost = Annotated[str, typer.Option("--host", metavar="ADDRESS", help=_HOST_HELP)]

@@ -10,13 +10,13 @@ from schemas.errors import InputError
 from schemas.fields import unknown
 
 
-def keys_named(text: str) -> tuple[str, ...]:
+def keys_named(text: str, allowed: tuple[str, ...] = KEYS) -> tuple[str, ...]:
     keys = tuple(dict.fromkeys(key.strip().lower() for key in text.split(",") if key.strip()))
     for key in keys:
-        if key not in KEYS:
-            raise InputError(f"--by: {unknown('key', key, KEYS)}")
+        if key not in allowed:
+            raise InputError(f"--by: {unknown('key', key, allowed)}")
     if not keys:
-        raise InputError(f"--by needs one or more of {', '.join(KEYS)}")
+        raise InputError(f"--by needs one or more of {', '.join(allowed)}")
     return keys
 
 

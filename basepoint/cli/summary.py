@@ -40,11 +40,23 @@ def report_gaps(settlement: Settlement, waiting: int | None = None) -> bool:
     return report_doubts(settlement.doubts) or bool(count)
 
 
-def finish(settlement: Settlement, out: str | None, waiting: int | None = None, title: str = "Statement") -> None:
+def finish(
+    settlement: Settlement,
+    out: str | None,
+    waiting: int | None = None,
+    title: str = "Statement",
+    *,
+    empty_rows: bool = False,
+) -> None:
     """`waiting` is the number of lines that wait, if the settlement holds only some of them."""
+    finish_with(summary_text(settlement.statement, title, empty_rows=empty_rows), settlement, out, waiting)
+
+
+def finish_with(text: str, settlement: Settlement, out: str | None, waiting: int | None = None) -> None:
+    """Like `finish`, with another text in place of the statement."""
     warn(*settlement.warnings)
     if out is not None:
         settlement.write_csv(out)
-    (say if out == "-" else print)(summary_text(settlement.statement, title))
+    (say if out == "-" else print)(text)
     if report_gaps(settlement, waiting):
         raise typer.Exit(WAITING)

@@ -99,7 +99,8 @@ def _what(kind: CostlyEventKind, rows: Table, sold_instead: int) -> str:
     instead = f", and sold {whole_dollars(sold_instead)} more in real time" if sold_instead >= 50 else ""
     bought = f" It {_bought_back(rows)}{instead}." if rows["buy_back_cents"].any() else ""
     if kind is CostlyEventKind.TRIP:
-        return f"tripped, and was short of its schedules {span}.{bought}"
+        rest = " Missing its base points cost the rest." if bought and lost_cents(rows).sum() >= 50 else ""
+        return f"tripped, and was short of its schedules {span}.{bought}{rest}"
     if kind is CostlyEventKind.BUY_BACK:
         return f"was scheduled for less than it had sold, {span}.{bought}"
     error_mw = rows["instructed_mw"] - rows["actual_mw"]

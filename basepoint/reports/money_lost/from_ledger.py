@@ -20,7 +20,7 @@ from processors.settlement.determinants.hour import CARRY
 from processors.settlement.engine.hour_window import MARKET, HourWindow, SettledHour
 from processors.settlement.sorted_table import SortedTable
 from schemas import tables
-from schemas.market_time import FOREVER, HOUR, eastern, hour_of, midnight
+from schemas.market_time import ALWAYS, FOREVER, HOUR, eastern, hour_of, midnight
 from schemas.tables import StringDictionary, Table, concatenate
 
 _KEYS = ("resource", "participant", "charge")
@@ -34,7 +34,7 @@ def ledger_money_lost(
     participant: str | None = None,
     resource: str | None = None,
 ) -> Iterator[MoneyLost]:
-    """One for each market day that has lines in [start, end).
+    """One for each market day that has lines or kept input in [start, end).
 
     A resource's hour is covered only if the kept input, settled again, gives the amounts that the ledger has. So lines
     that came from Kafka or from the first release are listed as uncovered, and are never shown as having lost nothing.
@@ -42,8 +42,13 @@ def ledger_money_lost(
     since = None if start is None else hour_of(start)
     until = None if end is None else hour_of(end + HOUR - 1)
     with ledger.database.reading() as connection:
-        days = read_totals(connection, ("day",), since, until, participant=participant, resource=resource)
-    for (day,) in days:
+        billed = read_totals(connection, ("day",), since, until, participant=participant, resource=resource)
+        days = {day for (day,) in billed}
+        # A unit that never ran can lose money in a day that has no lines.
+        if has_table(connection, inputs):
+            kept = PostedInput(connection, StringDictionary()).settled_hours(since or ALWAYS, until or FOREVER)
+            days.update(midnight(eastern(hour).date()) for hour in kept)
+    for day in sorted(days):
         next_day = midnight(eastern(day).date() + timedelta(days=1))
         hours = range(max(day, since or day), min(next_day, until or next_day), HOUR)
         with ledger.database.reading() as connection:

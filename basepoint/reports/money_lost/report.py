@@ -96,13 +96,27 @@ def costliest_first(events: Iterable[CostlyEvent]) -> list[CostlyEvent]:
     return sorted(events, key=lambda event: (-event.cost_cents, event.start, event.resource))
 
 
+class LossTotals:
+    """Totals spans as they come, by some of LOSS_KEYS. It holds only the totals."""
+
+    def __init__(self, by: Sequence[str]) -> None:
+        self._by, self._sums = by, dict[tuple[object, ...], list[int]]()
+
+    def add(self, part: MoneyLost) -> None:
+        for values, sums in sums_by(part.table, self._by, [part.table[name] for name in _FIGURES]):
+            before = self._sums.get(values)
+            self._sums[values] = [a + b for a, b in zip(before, sums, strict=True)] if before else sums
+
+    def rows(self) -> list[LossTotal]:
+        return [LossTotal(labels(self._by, values), *sums) for values, sums in sorted(self._sums.items())]
+
+
 def add_up_losses(parts: Iterable[MoneyLost], by: Sequence[str]) -> list[LossTotal]:
     """The totals of several spans together. It holds only one of them at a time."""
-    totals: dict[tuple[object, ...], list[int]] = {}
+    totals = LossTotals(by)
     for part in parts:
-        for values, sums in sums_by(part.table, by, [part.table[name] for name in _FIGURES]):
-            totals[values] = list(map(int.__add__, totals[values], sums)) if values in totals else sums
-    return [LossTotal(labels(by, values), *sums) for values, sums in sorted(totals.items())]
+        totals.add(part)
+    return totals.rows()
 
 
 def _of_hours(hours: Iterable[SettledHour]) -> MoneyLost:

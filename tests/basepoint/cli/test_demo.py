@@ -32,4 +32,4 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     demo = subprocess.run([python.with_name("basepoint"), "demo"], cwd=tmp_path, env=environment, capture_output=True)
     assert demo.returncode == 0, demo.stderr
-    assert b"regulation_movement" in demo.stdout
+    assert b"CC_2 tripped" in demo.stdout

@@ -138,8 +138,8 @@ async def test_the_served_demo_ends_at_the_total_of_the_plain_demo_and_serves_me
         assert (status["simulated"], "day is over" in status["problem"]) == (True, True)
         net, lines = (await console.api("fleet"))["net_cents"], (await console.api("resource", name="WIND_1"))["lines"]
         _, metrics = await console.fetch("/metrics")
-    total = next(row for row in (await plain).stdout.splitlines() if row.startswith("Total"))
-    assert net == int(total.split()[-1].replace(",", "").replace(".", ""))
+    totals = [row for row in (await plain).stdout.splitlines() if row.startswith("Those who")]
+    assert net == sum(int(total.split()[-1].replace(",", "").replace(".", "")) for total in totals)
     assert {line["revision"] for line in lines} == {1, 2}
     assert 'basepoint_lines_total{charge="energy_imbalance",status="estimated"}' in metrics
 

@@ -11,7 +11,7 @@ from python_calamine import CalamineWorkbook
 
 import basepoint
 from basepoint.billing.ledger.store import Ledger
-from basepoint.reports import statement_formats
+from basepoint.reports import totals_formats
 from tests.support.cases import read_rows
 from tests.support.market import START, Market
 from tests.support.system import data
@@ -32,7 +32,7 @@ def case(saved):
     return saved(market.telemetry(3, name="007", step=150).hour_of_prices(-3600))
 
 
-def test_the_table_has_a_row_for_each_participant_resource_and_charge_and_a_total(command, case):
+def test_the_table_has_a_row_for_each_participant_resource_and_charge_and_totals_by_participant(command, case):
     result = command("statement", case)
     assert result.status == 0
     assert [" ".join(row.split()) for row in result.out.splitlines() if row.strip("-")] == [
@@ -41,6 +41,9 @@ def test_the_table_has_a_row_for_each_participant_resource_and_charge_and_a_tota
         f"{FORMULA} 007 energy_imbalance -0.250 MWh 0.00 -12.00 -12.00 1 1",
         "P G da_energy 100.000 MWh 3,000.00 0.00 3,000.00 1 0",
         "P G energy_imbalance 0.417 MWh 40.00 -20.00 20.00 2 0",
+        "Participant Paid Charged Amount Lines Estimated",
+        f"{FORMULA} 0.00 -12.00 -12.00 1 1",
+        "P 3,040.00 -20.00 3,020.00 3 0",
         "Total 3,040.00 -32.00 3,008.00 4 1",
         "Dollars. Positive is paid to the participant, negative is charged.",
     ]
@@ -82,7 +85,7 @@ def test_in_a_workbook_names_are_text_and_amounts_are_numbers(command, case):
 
 
 def test_more_rows_than_a_sheet_holds_are_refused_and_not_cut(command, case, monkeypatch, tmp_path):
-    monkeypatch.setattr(statement_formats, "EXCEL_ROWS", 3)
+    monkeypatch.setattr(totals_formats, "EXCEL_ROWS", 3)
     result = command("statement", case, "--out", "s.xlsx")
     assert (result.status, "3 rows do not fit" in result.err, (tmp_path / "s.xlsx").exists()) == (2, True, False)
 
@@ -156,7 +159,7 @@ def test_a_statement_says_that_lines_wait_unless_they_are_outside_it(command, sa
     assert command("statement", case, "--charge", "energy_imbalance").status == 0
 
 
-@pytest.mark.parametrize("form", statement_formats.WRITERS)
+@pytest.mark.parametrize("form", totals_formats.FORMATS)
 def test_a_misspelt_name_gives_an_empty_statement_and_the_nearest_name(command, case, form, tmp_path):
     result = command("statement", case, "--resource", "07", "--format", form, "--out", "empty")
     assert (result.status, "the nearest is 007" in result.err, "no line is in" in result.err) == (0, True, True)
@@ -230,3 +233,38 @@ def test_statement_and_explain_report_a_folders_doubts_and_still_give_the_amount
     assert "doubt: sign-reversed" in explained.err
     assert "288.00" in totals.out
     assert "$1.00 paid" in explained.out
+
+
+@pytest.fixture
+def three_participants(saved):
+    """G's energy cancels out, and its reserve is free. H is paid $80, and L pays $12."""
+    market = Market().resource().resource("H", participant="Q").resource("L", "load", participant="R")
+    market.hour_of_prices(lbmp=48).ancillary(0, 3600, market="day_ahead", regulation_capacity=12, reserve_spin=0)
+    market.day_ahead(energy_mw=100, reserve_spin_mw=5).telemetry(105, 95)
+    market.base_point(105, reserve_spin_mw=5).base_point(95, end=600, reserve_spin_mw=5)
+    return saved(market.base_point(20, "H").telemetry(20, name="H").telemetry(3, name="L"))
+
+
+@pytest.mark.parametrize("name", ["statement", "settle"])
+def test_a_row_with_no_money_is_left_out_unless_asked_for(command, three_participants, name):
+    words = command(name, three_participants).words
+    assert ("da_reserve_spin" in words, "Empty rows left out: 1." in words) == (False, True)
+    assert words.count("energy_imbalance") == 3
+    words = command(name, three_participants, "--empty-rows").words
+    assert ("da_reserve_spin" in words, "left out" in words) == (True, False)
+
+
+def test_a_file_for_a_program_keeps_its_empty_rows(command, three_participants):
+    assert "da_reserve_spin" in [row["charge"] for row in rows_of(command("statement", three_participants, "--out=-"))]
+
+
+def test_settle_totals_each_participant_and_sums_those_who_pay_apart(command, three_participants):
+    rows = [" ".join(row.split()) for row in command("settle", three_participants).out.splitlines() if row.strip("-")]
+    assert rows[rows.index("Participant Amount ($)") + 1 :][:6] == [
+        "P 3,000.00",
+        "Q 80.00",
+        "R -12.00",
+        "Those who are paid 3,080.00",
+        "Those who pay -12.00",
+        "Total 3,068.00",
+    ]

@@ -1,3 +1,7 @@
+import os
+import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -21,9 +25,11 @@ def demo(
 ) -> None:
     """Simulate a market day, and settle it through the Faust agents with no broker."""
     from basepoint.cli import running
-    from basepoint.cli.summary import finish
+    from basepoint.cli.summary import finish_with
     from basepoint.io.case.write import write_case
     from basepoint.io.output_guard import guard_output
+    from basepoint.reports.demo_screen import demo_screen
+    from basepoint.reports.money_lost.report import money_lost
     from basepoint.settlement import settle_embedded
     from basepoint.simulator.demo import demo_day
     from schemas.errors import BasepointError
@@ -40,10 +46,13 @@ def demo(
     day = demo_day(seed)
     if write:
         write_case(write, day)
-        say(f"Saved the day as a case folder. Settle it with: basepoint settle {write}")
+        say(f"Saved the day as the case folder {write}.")
     if serve:
         from basepoint.console.demo_feed import serve_demo
 
         running.serve(serve_demo(day, speed, tokens, host, port))
     else:
-        finish(running.run(settle_embedded(day)), out, title="Statement (simulated)")
+        settlement = running.run(settle_embedded(day))
+        finish_with(demo_screen(settlement.statement, money_lost(day).events(), seed, write), settlement, out)
+        if not shutil.which("basepoint") and (activate := Path(sys.executable).with_name("activate")).exists():
+            say(f"\nTo put basepoint on your PATH, first run: source {shlex.quote(os.path.relpath(activate))}")

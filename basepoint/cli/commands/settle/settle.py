@@ -32,6 +32,7 @@ def settle(
         ),
     ] = None,
     out: options.Out = None,
+    empty_rows: options.EmptyRows = False,
     ledger: options.LedgerUrl = None,
     no_ledger: Annotated[bool, _flag("--no-ledger", "Post nothing, even if BASEPOINT_LEDGER is set.")] = False,
     dry_run: Annotated[bool, _flag("--dry-run", "Show what would be posted, and leave the ledger as it is.")] = False,
@@ -75,7 +76,7 @@ def settle(
             raise BasepointError(f"--{given[0]} is about what is posted to a ledger: add --ledger")
         settlement = settle_folder(*paths)
         settlement.doubts = acceptance.others(settlement.doubts)
-        finish(settlement, out)
+        finish(settlement, out, empty_rows=empty_rows)
         return
 
     from basepoint.billing.resettlement.changes import counts_text, held_back_text, summary_text
@@ -96,7 +97,7 @@ def settle(
         )
     except DoubtedPostingError as doubted:
         with suppress(typer.Exit):
-            finish(doubted.settlement, out)
+            finish(doubted.settlement, out, empty_rows=empty_rows)
         say(f"Nothing was posted. {_how_to_accept(doubted.doubts)}")
         raise typer.Exit(WAITING) from None
     show = print if dry_run and out != "-" else say
@@ -117,7 +118,7 @@ def settle(
         if out is not None:
             settlement.write_csv(out)
     else:
-        finish(settlement, out)
+        finish(settlement, out, empty_rows=empty_rows)
     unfinished = dry_run and report_gaps(settlement)
     if settlement.doubts:
         say(f"With these doubts, nothing would be posted. {_how_to_accept(settlement.doubts)}")

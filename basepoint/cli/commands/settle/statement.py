@@ -33,8 +33,17 @@ def statement(
         str | None, typer.Option("--format", metavar="NAME", help="table, csv, json or xlsx. Default: by --out.")
     ] = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the statement to this file.")] = None,
+    empty_rows: options.EmptyRows = False,
+    money_lost: Annotated[
+        bool,
+        typer.Option(
+            "--money-lost",
+            help="Instead, a what-if: what each supplier lost by not following its base points and AGC, by cause. "
+            "It is by participant, resource and day, and --by also takes interval.",
+        ),
+    ] = False,
 ) -> None:
-    """Total lines by participant, resource, charge and hour, day or month."""
+    """Total lines by participant, resource, charge and hour, day or month. Or show the money lost, by cause."""
     from collections import Counter
 
     from basepoint.billing.selection import LineFilter, charge_named
@@ -42,11 +51,19 @@ def statement(
     from basepoint.cli.query_options import keys_named, source_of
     from basepoint.io.lines_csv import whole_or_nothing
     from basepoint.io.output_guard import guard_output
-    from basepoint.reports.statement_formats import writer_for
+    from basepoint.reports.money_lost.report import LOSS_KEYS
+    from basepoint.reports.money_lost.statement import losses_as, losses_of, uncovered_text
+    from basepoint.reports.statement_formats import statement_as
     from basepoint.reports.statement_sources import statement_of
+    from basepoint.reports.totals_formats import format_of
     from schemas.errors import InputError
 
-    keys, write, origin = keys_named(by), writer_for(form, out), source_of(context, source, ledger)
+    if money_lost and charge is not None:
+        raise InputError("--money-lost is split by cause, not by charge: leave out --charge")
+    if money_lost and (given := context.get_parameter_source("by")) and given.name == "DEFAULT":
+        by = "participant,resource,day"
+    keys = keys_named(by, LOSS_KEYS) if money_lost else keys_named(by)
+    form, origin = format_of(form, out), source_of(context, source, ledger)
     since = None if start is None else options.instant("--start", start)
     until = None if end is None else options.instant("--end", end)
     if since is not None and until is not None and until <= since:
@@ -56,14 +73,21 @@ def statement(
     guard_output(out, [origin])
 
     chosen = LineFilter(participant, resource, None if charge is None else charge_named(charge), since, until)
-    totals, selection = statement_of(origin, chosen, keys)
+    if money_lost:
+        losses, selection = losses_of(origin, chosen, keys)
+        content, uncovered = losses_as(form, losses, empty_rows=empty_rows), losses.uncovered
+        nothing = [] if losses.rows or uncovered else ["no supplier's interval is in this statement"]
+    else:
+        totals, selection = statement_of(origin, chosen, keys)
+        content, uncovered = statement_as(form, totals, empty_rows=empty_rows), []
+        nothing = [] if totals.rows else ["no line is in this statement"]
     warn(*selection.warnings)
-    content = write(totals)
     with whole_or_nothing(Path(out or "-")) as file:
         file.write(content)
-    if not totals.rows:
-        warn("no line is in this statement")
+    warn(*nothing)
+    if uncovered and (out is not None or form != "table"):
+        say(uncovered_text(uncovered))
     for needs, count in Counter(line.needs for line in selection.waiting or ()).most_common():
         say(f"Not settled: {count:,} {'line waits' if count == 1 else 'lines wait'} for {needs}.")
-    if report_doubts(selection.doubts) or selection.waiting:
+    if report_doubts(selection.doubts) or selection.waiting or uncovered:
         raise typer.Exit(WAITING)
