@@ -1,17 +1,23 @@
 """Kafka's TLS and SASL settings. They come from the environment alone, so that no secret stands on a command line."""
 
+import logging
 import ssl
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from schemas.errors import InputError
+from streams.kafka.reloading import WatchedFiles
 
 _PREFIX = "BASEPOINT_KAFKA_"
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL")
 """SASL_PLAINTEXT is left out, because it shows a password or its proof to the network."""
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _TLS_FILES = ("CA_FILE", "CERT_FILE", "KEY_FILE")
+_STRICT_ONLY_CODES = range(80, 95)
+"""OpenSSL's X509_V_ERR codes for faults of form, which only strict checking refuses."""
+
+log = logging.getLogger(__name__)
 
 
 def client_options(environment: Mapping[str, str]) -> dict[str, Any]:
@@ -27,7 +33,7 @@ def client_options(environment: Mapping[str, str]) -> dict[str, Any]:
         if has_files:
             raise InputError(f"{_PREFIX}SECURITY is PLAINTEXT, so the certificate files would not be used")
         return {"security_protocol": protocol}
-    options: dict[str, Any] = {"security_protocol": protocol, "ssl_context": _tls(settings)}
+    options: dict[str, Any] = {"security_protocol": protocol, "ssl_context": _ReloadingContext(settings)}
     if username:
         options["sasl_mechanism"] = _choice(settings, "SASL_MECHANISM", _MECHANISMS)
         options |= {"sasl_plain_username": username, "sasl_plain_password": password}
@@ -52,12 +58,53 @@ def _password(settings: Mapping[str, str]) -> str | None:
         raise InputError(f"cannot read {_PREFIX}PASSWORD_FILE: {cause}") from None
 
 
+class _ExplainedHandshake(ssl.SSLObject):
+    def do_handshake(self) -> None:
+        try:
+            super().do_handshake()
+        except ssl.SSLCertVerificationError as error:
+            if error.verify_code in _STRICT_ONLY_CODES:
+                error.strerror = (
+                    f"certificate verify failed: {error.verify_message}. Strict checking, the default from Python "
+                    "3.13, refuses this. Issue the certificate again (an authority needs keyUsage=keyCertSign), or "
+                    f"set {_PREFIX}STRICT_CERTIFICATES=no, which still checks the signature, the dates and the name"
+                )
+            raise
+
+
+class _ReloadingContext(ssl.SSLContext):
+    """Gives each new connection the certificates that the files hold now. A client keeps one context for life."""
+
+    def __new__(cls, settings: Mapping[str, str]) -> "_ReloadingContext":
+        return super().__new__(cls, ssl.PROTOCOL_TLS_CLIENT)
+
+    def __init__(self, settings: Mapping[str, str]) -> None:
+        self._settings = settings
+        self._files = WatchedFiles(settings[name] for name in _TLS_FILES if name in settings)
+        self._current = _tls(settings)
+
+    def wrap_bio(self, *arguments: Any, **named: Any) -> ssl.SSLObject:
+        if self._files.changed():
+            try:
+                self._current = _tls(self._settings)
+                log.info("Kafka's certificate files have changed, and new connections use them")
+            except InputError as error:
+                # A certificate and its key are seldom replaced at the same instant.
+                log.warning("The earlier certificates stay in use: %s", error)
+        return self._current.wrap_bio(*arguments, **named)
+
+
 def _tls(settings: Mapping[str, str]) -> ssl.SSLContext:
     """The broker's certificate and name are always checked."""
     try:
         context = ssl.create_default_context(cafile=settings.get("CA_FILE"))
     except OSError as error:
         raise InputError(f"cannot load {_PREFIX}CA_FILE as PEM: {error.strerror}") from None
+    context.sslobject_class = _ExplainedHandshake
+    if "STRICT_CERTIFICATES" in settings:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if _choice(settings, "STRICT_CERTIFICATES", ("YES", "NO")) == "YES":
+            context.verify_flags |= ssl.VERIFY_X509_STRICT
     if "CERT_FILE" in settings:
         try:
             # With no password at all, OpenSSL would wait for one on the terminal.

@@ -3,6 +3,7 @@
 import asyncio
 
 from aiokafka.admin import NewPartitions
+from aiokafka.errors import TopicAuthorizationFailedError
 
 from schemas.topics import INPUT_TOPICS
 from streams.kafka.broker import SETTLEMENTS, STATE, Broker, TopicsError
@@ -44,7 +45,11 @@ async def add_partitions(broker: Broker, count: int) -> None:
     async with broker.admin() as admin:
         for name in _KEYED:
             if name in found and found[name].partitions < count:
-                await admin.create_partitions({broker.topic(name): NewPartitions(count)})
+                try:
+                    await admin.create_partitions({broker.topic(name): NewPartitions(count)})
+                except TopicAuthorizationFailedError:
+                    problem = f"Kafka denies this client the Alter right on the topic {broker.topic(name)}"
+                    raise TopicsError(f"{problem}, so it cannot add partitions") from None
     for _ in range(10 * _PATIENCE_SECONDS):
         if all(topic.partitions >= count for topic in (await describe(broker, _KEYED)).values()):
             return

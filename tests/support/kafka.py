@@ -18,12 +18,12 @@ from tests.support.system import ROOT, eventually, free_port, require
 
 
 class KafkaNode:
-    def __init__(self, folder, settings=(), port=None):
+    def __init__(self, folder, settings=(), port=None, options=()):
         require("java", "mvn")
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._command = [sys.executable, ROOT / "ops/kafka/broker.py", f"--port={self.port}", f"--data={folder}"]
-        self._command += [f"--set={setting}" for setting in settings]
+        self._command += [*options, *(f"--set={setting}" for setting in settings)]
 
     def start(self):
         self._process = subprocess.Popen(self._command, stdout=subprocess.PIPE, text=True, start_new_session=True)
