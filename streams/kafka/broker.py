@@ -11,6 +11,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.conn import create_conn, get_ip_port_afi
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
     KafkaError,
@@ -90,17 +91,20 @@ class Broker:
         """Asks all the addresses at once. aiokafka would try them in turn, and wait 40 s for each that is silent."""
 
         async def ask(server: str) -> str:
-            async with self._started(AIOKafkaAdminClient(bootstrap_servers=server, **self._options)):
-                return server
+            # A whole client would leave its connection open if it were cancelled while it starts.
+            host, port, _ = get_ip_port_afi(server)
+            (await create_conn(host, port, **self._options)).close()
+            return server
 
         if len(servers := self.address.split(",")) == 1:
             return servers[0]
         asked = [asyncio.create_task(ask(server)) for server in servers]
         try:
-            for answer in asyncio.as_completed(asked):
-                with suppress(BrokerError):
+            for answer in asyncio.as_completed(asked, timeout=CONNECT_SECONDS):
+                with suppress(KafkaError, OSError):
                     return await answer
-            return asked[0].result()
+            # The client's own attempt logs why each of them fails.
+            return self.address
         finally:
             for task in asked:
                 task.cancel()

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import socket
 
 import pytest
@@ -8,9 +9,10 @@ from aiokafka.consumer import fetcher
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from streams.kafka.batches import damage
-from streams.kafka.broker import Broker, TopicsError
+from streams.kafka.broker import Broker, BrokerError, TopicsError
 from streams.kafka.reader import describe, read_topic
 from tests.support.kafka import send_with_header_name
+from tests.support.system import free_port
 
 
 async def values(broker, name, partitions=None):
@@ -53,6 +55,18 @@ async def test_addresses_that_never_answer_do_not_hide_one_that_does(broker):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         addresses = [f"127.0.0.1:{silent.getsockname()[1]}"] * 5 + [broker.address]
         assert await Broker(",".join(addresses), broker.prefix).create_topics(1) == 1
+
+
+async def test_addresses_that_answer_second_are_left_with_no_open_connection(broker, caplog):
+    for _ in range(20):
+        await describe(Broker(",".join([broker.address] * 5), broker.prefix), ["meter"])
+    gc.collect()
+    assert "Unclosed" not in caplog.text
+
+
+async def test_addresses_that_all_refuse_are_named():
+    with pytest.raises(BrokerError, match=r"cannot connect to Kafka at 127\S+,127"):
+        await Broker(f"127.0.0.1:{free_port()},127.0.0.1:{free_port()}").create_topics()
 
 
 def fetched(topic):
