@@ -1,5 +1,6 @@
 """The `basepoint` command, made to kill -9 itself at the step that CRASH_AT names.
 
+A process that already runs can be told too, by a file named PID.STEP in the folder that CRASH_FOLDER names.
 Its state log is also rewritten, split and trimmed far sooner than usual, and its session is short.
 """
 
@@ -8,6 +9,7 @@ import functools
 import inspect
 import os
 import signal
+from pathlib import Path
 
 from aiokafka import AIOKafkaProducer
 
@@ -42,22 +44,27 @@ LEDGER_STEPS = {
 armed = contextvars.ContextVar("armed", default=True)
 
 
-def die_at(owner, name, when):
+def is_asked(step):
+    folder = os.environ.get("CRASH_FOLDER")
+    return os.environ.get("CRASH_AT") == step or (folder and Path(folder, f"{os.getpid()}.{step}").exists())
+
+
+def die_at(step, owner, name, when):
     method = getattr(owner, name)
 
     def maybe_die(moment):
-        if moment == when and armed.get():
+        if moment == when and armed.get() and is_asked(step):
             os.kill(os.getpid(), signal.SIGKILL)
 
-    def plain(*arguments):
+    def plain(*arguments, **named):
         maybe_die("before")
-        result = method(*arguments)
+        result = method(*arguments, **named)
         maybe_die("after")
         return result
 
-    async def awaited(*arguments):
+    async def awaited(*arguments, **named):
         maybe_die("before")
-        result = await method(*arguments)
+        result = await method(*arguments, **named)
         maybe_die("after")
         return result
 
@@ -74,6 +81,6 @@ if __name__ == "__main__":
     checkpoint.SLACK_RECORDS, checkpoint.SLACK_BYTES, checkpoint.RECORD_BYTES = 10, 10_000, 5_000
     runtime_checkpoint.RECORD_BYTES = checkpoint.RECORD_BYTES
     Partition.commit = commit
-    if step := os.environ.get("CRASH_AT"):
-        die_at(*(WORKER_STEPS | LEDGER_STEPS)[step])
+    for step, place in (WORKER_STEPS | LEDGER_STEPS).items():
+        die_at(step, *place)
     main()

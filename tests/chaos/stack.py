@@ -13,10 +13,11 @@ from basepoint.billing.ledger.store import Ledger
 from basepoint.io.case.folder import read_case
 from basepoint.io.case.write import write_case
 from basepoint.simulator.demo import demo_day
+from schemas.lines import Line
 from streams.kafka.writer import encode_stages
 from streams.replay.live_order import moments
 from tests.support.system import ROOT, eventually, run
-from tests.support.worker import PARTITIONS, WorkerProcess, flags, revisions, send, settled
+from tests.support.worker import PARTITIONS, WorkerProcess, flags, records, send, settled
 
 CRASHING = [sys.executable, "-m", "tests.chaos.crashing"]
 
@@ -24,7 +25,9 @@ CRASHING = [sys.executable, "-m", "tests.chaos.crashing"]
 class Day:
     def __init__(self, folder):
         write_case(folder, demo_day(1))
-        self.expected = standing(basepoint.settle(folder).lines())
+        lines = list(basepoint.settle(folder).lines())
+        self.expected = standing(lines)
+        self.span = min(line.start for line in lines), max(line.end for line in lines)
         with read_case(folder) as case:
             self.moments = [list(chain(*encode_stages(batch))) for _, batch in moments(case.hours())]
         self.messages = [message for moment in self.moments for message in moment]
@@ -85,7 +88,8 @@ class Stack(AbstractContextManager):
     def assert_ledger_equals_settle(self):
         """Returns the number of revisions."""
         settled(self.broker)
-        numbers, issued = defaultdict(list), revisions(self.broker)
+        values = [record.value for record in records(self.broker, "settlements") if record.value is not None]
+        numbers, issued = defaultdict(list), [Line.model_validate_json(value) for value in values]
         for line in issued:
             numbers[line.id].append(line.revision)
         assert {name: seen for name, seen in numbers.items() if seen != list(range(1, len(seen) + 1))} == {}
@@ -100,6 +104,13 @@ class Stack(AbstractContextManager):
             cents for _, cents, *_ in self.day.expected.values()
         )
         return len(issued)
+
+    def assert_audit_is_clean(self):
+        start, end = (time.isoformat() for time in self.day.span)
+        result = run("audit", *flags(self.broker), f"--ledger={self.database}", f"--start={start}", f"--end={end}")
+        assert (result.returncode, result.stdout) == (0, ""), result.stderr
+        total = sum(cents for _, cents, *_ in self.day.expected.values())
+        assert f"of {total / 100:,.2f} dollars in all" in result.stderr
 
     def __exit__(self, *_):
         for process in self._processes:
