@@ -11,12 +11,15 @@ from typing import Annotated, Any
 import typer
 
 from basepoint.cli import commands, options
+from basepoint.cli.examples import examples_text
 from basepoint.cli.terminal import CRASHED, REFUSED
 from basepoint.name_clashes import load_own_packages
 
+_FIRST_PANELS = ("settle", "kafka", "dispatch", "billing")
 
-def _version(asked: bool) -> None:
-    if asked:
+
+def _version(context: typer.Context, asked: bool) -> None:
+    if asked and not context.resilient_parsing:
         from importlib.metadata import version
 
         print(f"basepoint {version('basepoint')}")
@@ -39,25 +42,39 @@ def _read_environment(group: Any) -> None:
                 option.show_envvar = False
 
 
+def _finish_help(command: Any, path: tuple[str, ...] = ()) -> None:
+    """Adds each command's examples, and shows no type beside a flag, since a flag takes no value."""
+    command.epilog = examples_text(" ".join(path)) or command.epilog
+    for option in command.get_params(typer.Context(command)):
+        if getattr(option, "is_flag", False):
+            option.metavar = ""
+    for name, subcommand in getattr(command, "commands", {}).items():
+        _finish_help(subcommand, (*path, name))
+
+
+def _place_in_help(module: str) -> tuple[int, str]:
+    panel = module.split(".")[-2]
+    return _FIRST_PANELS.index(panel) if panel in _FIRST_PANELS else len(_FIRST_PANELS), module
+
+
 def build() -> Any:
     """The root command, with every command that is in a folder of `commands`."""
     app = typer.Typer(
         no_args_is_help=True,
-        add_completion=False,
         pretty_exceptions_enable=False,
         callback=_root,
-        epilog="Every option of a command can also be set as BASEPOINT_<OPTION>.",
+        epilog="Each command's --help has an example. Its options can also be set as BASEPOINT_<OPTION>.",
     )
     found = pkgutil.walk_packages(commands.__path__, f"{commands.__name__}.")
     modules = [each.name for each in found if not each.ispkg]
-    # The help lists commands in the order of their files' names, and each panel where its first command comes.
-    for module in sorted(modules, key=lambda name: name.rpartition(".")[2]):
+    for module in sorted(modules, key=_place_in_help):
         added = importlib.import_module(module).app
         for entry in (*added.registered_commands, *added.registered_groups):
             entry.rich_help_panel = module.split(".")[-2].capitalize()
         app.add_typer(added)
     command = typer.main.get_command(app)
     _read_environment(command)
+    _finish_help(command)
     return command
 
 

@@ -45,6 +45,13 @@ def environment_variable(flag: str) -> str | None:
     return None if is_service_link else name
 
 
+def charge_names(incomplete: str) -> list[str]:
+    """What the shell offers for --charge."""
+    from schemas.lines import Charge
+
+    return [charge.value for charge in Charge if charge.startswith(incomplete)]
+
+
 def instant(option: str, text: str) -> int:
     """The time that an option gives, in milliseconds since the epoch."""
     from schemas.market_time import SECOND, parse_instant

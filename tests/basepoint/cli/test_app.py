@@ -17,7 +17,7 @@ def hello():
 
 def test_the_help_lists_the_panels_with_settle_first():
     panels = dict.fromkeys(command.rich_help_panel for command in build().commands.values())
-    assert list(panels) == ["Settle", "Kafka", "Dispatch", "Billing"]
+    assert list(panels) == ["Settle", "Kafka", "Dispatch", "Billing", "Capacity", "Mitigation"]
 
 
 def test_a_new_file_in_a_panels_folder_is_a_new_command(tmp_path):

@@ -19,7 +19,9 @@ def explain(
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Any moment of the interval, such as 2024-04-13T10:02.")
     ] = None,
-    charge: Annotated[str | None, typer.Option(metavar="NAME", help="Only this charge.")] = None,
+    charge: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this charge.", autocompletion=options.charge_names)
+    ] = None,
     line: Annotated[str | None, typer.Option(metavar="ID", help="A line's id, instead of the three above.")] = None,
     revision: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: the newest.")] = None,
     ledger: options.LedgerUrl = None,

@@ -25,7 +25,9 @@ def statement(
     ] = "participant,resource,charge",
     participant: Annotated[str | None, typer.Option(metavar="NAME", help="Only this participant.")] = None,
     resource: Annotated[str | None, typer.Option(metavar="NAME", help="Only this resource.")] = None,
-    charge: Annotated[str | None, typer.Option(metavar="NAME", help="Only this charge.")] = None,
+    charge: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this charge.", autocompletion=options.charge_names)
+    ] = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help="Only lines from this Eastern day or time.")] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help="Only lines that start before this.")] = None,
     ledger: options.LedgerUrl = None,
