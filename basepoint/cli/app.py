@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from basepoint.cli import commands, options
+from basepoint.cli import commands
 from basepoint.cli.examples import examples_text
 from basepoint.cli.terminal import CRASHED, REFUSED
 from basepoint.name_clashes import load_own_packages
@@ -34,11 +34,14 @@ def _root(
 
 def _read_environment(group: Any) -> None:
     """Lets BASEPOINT_<OPTION> set each option of each command in the group."""
+    # This imports `schemas`, which must wait until `main` has loaded our own packages.
+    from basepoint.cli.options import environment_variable
+
     for command in getattr(group, "commands", {}).values():
         _read_environment(command)
         for option in command.params:
             if flag := next((name for name in option.opts if name.startswith("--")), None):
-                option.envvar = options.environment_variable(flag)
+                option.envvar = environment_variable(flag)
                 option.show_envvar = False
 
 

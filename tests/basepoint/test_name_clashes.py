@@ -55,7 +55,7 @@ def test_a_command_works_beside_the_users_modules(tmp_path, layout, place):
         write_module(folder / layout.format(name))
     result = run("demo", cwd=tmp_path, env={"PYTHONPATH": str(folder)} if place == "PYTHONPATH" else {})
     assert result.returncode == 0, result.stderr
-    assert "regulation_movement" in result.stdout
+    assert "Lakeshore Power" in result.stdout
 
 
 @pytest.mark.parametrize("name", NAMES)
