@@ -123,7 +123,7 @@ class Shortfall(Message):
     resource: ResourceName
     month: Month
     mw: Capacity = Field(description="The UCAP that it lacked, in MW; 0 or more")
-    hours: Capacity | None = Field(None, description="For how many hours; by default the whole month")
+    hours: Capacity | None = Field(None, description="The number of hours; by default the whole month")
 
 
 class Bilateral(Message):

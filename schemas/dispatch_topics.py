@@ -16,7 +16,7 @@ INPUTS: dict[str, type[dispatch.MarketMessage]] = {
     "dispatch-trips": dispatch.Trip,
     "dispatch-levels": dispatch.Level,
 }
-RUNS, STATE = "dispatch-runs", "dispatch-state"
+RUNS, RTC_RUNS, STATE = "dispatch-runs", "dispatch-rtc-runs", "dispatch-state"
 
 
 class Constraint(BaseModel):
@@ -49,3 +49,35 @@ class RunReport(BaseModel):
     mode: dispatch.Mode = Field(description="A normal run, or its corrective action mode")
     failure: str = Field(description="Why the solve failed, or empty. After a failure the points are an earlier run's")
     points: list[TimePoint] = Field(description="The run's time points, in order")
+
+
+class RtcSchedule(BaseModel):
+    """What real-time commitment wants of a unit, until its next row."""
+
+    resource: str = Field(description="The unit or transaction")
+    time: str = Field(description="When dispatch acts on it, in ISO 8601. A start is early by its ramp to the minimum")
+    on: bool | None = Field(description="Whether it is on line; null where its own schedule says")
+    mw: float | None = Field(
+        description="A fixed unit's or a transaction's schedule, in MW, with an export positive; null for its own"
+    )
+
+
+class RtcProxyPrice(BaseModel):
+    """The price that real-time commitment found at a proxy bus for one quarter hour."""
+
+    bus: str = Field(description="The proxy bus")
+    start: str = Field(description="The start of the quarter hour, in ISO 8601")
+    lbmp: float = Field(description="The price, in $/MWh; may be negative")
+    congestion: float = Field(
+        description="The part that is due to the proxy's limits, in $/MWh; negative if imports are held back"
+    )
+
+
+class RtcReport(BaseModel):
+    """The result of a real-time commitment run, sent when it posts. It replaces the advice of earlier runs."""
+
+    schema_version: SchemaVersion = 1
+    posted_at: str = Field(description="The quarter hour at which it was due, in ISO 8601")
+    failure: str = Field(description="Why the run has no result, or empty. After a failure earlier advice binds")
+    schedules: list[RtcSchedule] = Field(description="The rows of each unit in order, from 15 minutes after it posts")
+    proxy_prices: list[RtcProxyPrice] = Field(description="For the quarter hours that the run was free to schedule")

@@ -38,6 +38,7 @@ CHANNELS = {
     REJECTS: Channel(Reject, "worker", "send"),
     **{name: Channel(model, "dispatcher", "receive") for name, model in dispatch_topics.INPUTS.items()},
     dispatch_topics.RUNS: Channel(dispatch_topics.RunReport, "dispatcher", "send"),
+    dispatch_topics.RTC_RUNS: Channel(dispatch_topics.RtcReport, "dispatcher", "send"),
     SCREENS: Channel(BidScreen, "screen", "send", keyed=True),
 }
 

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from typing import TypeVar
 
 import typer
@@ -32,12 +33,16 @@ def describe_progress(progress: SearchProgress) -> str:
     return ", ".join(parts)
 
 
-def searching(work: Callable[[SearchOptions], _Result], gap: float, time_limit_seconds: float) -> _Result:
-    """Returns the work's result. If there is no schedule, it says why and exits with 1."""
+def search_options(gap: float, time_limit_seconds: float) -> SearchOptions:
     if not 0 <= gap <= 1:
         raise InputError(f"--gap is {gap:g}; it must be a share from 0 to 1, such as 0.01 for 1%")
     if not time_limit_seconds >= 0:
         raise InputError(f"--time-limit is {time_limit_seconds:g}; it must be 0 or more seconds")
+    return SearchOptions(gap, time_limit_seconds, time.monotonic)
+
+
+def searching(work: Callable[[SearchOptions], _Result], options: SearchOptions) -> _Result:
+    """Returns the work's result. If there is no schedule, it says why and exits with 1."""
     began, latest = time.monotonic(), [("", SearchProgress())]
     result: Future[_Result] = Future()
 
@@ -46,7 +51,7 @@ def searching(work: Callable[[SearchOptions], _Result], gap: float, time_limit_s
 
     def solve() -> None:
         try:
-            result.set_result(work(SearchOptions(gap, time_limit_seconds, time.monotonic, report)))
+            result.set_result(work(replace(options, report=report)))
         except BaseException as error:
             result.set_exception(error)
 
@@ -64,5 +69,6 @@ def searching(work: Callable[[SearchOptions], _Result], gap: float, time_limit_s
     except InfeasibleError as error:
         say(f"error: infeasible: {error}")
     except TimeLimitError:
-        say(f"error: the time limit of {time_limit_seconds:g} s came before any schedule was found; raise --time-limit")
+        seconds = options.time_limit_seconds
+        say(f"error: the time limit of {seconds:g} s came before any schedule was found; raise --time-limit")
     raise typer.Exit(NO_SCHEDULE)

@@ -1,22 +1,24 @@
 """The closed loop: each run starts from what the units did with the run before."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
 
-import numpy as np
-
+from basepoint.simulator.day_ahead import DayAheadSequence
 from basepoint.simulator.plant import Plant
 from basepoint.simulator.scenario import Scenario
+from processors.commitment.day_ahead.passes import ClearedDay
+from processors.commitment.day_ahead.tables import buyer_table
+from processors.commitment.real_time.sequence import RtcOutcome, RtcSequence
 from processors.dispatch import results
+from processors.dispatch.commitments import Commitments
 from processors.dispatch.dispatcher import BindingInterval, Dispatcher
-from processors.dispatch.run import run
-from schemas.market_time import DAY, HOUR, hour_of
-from schemas.tables import DAY_AHEAD, Table, TableSchema, concatenate
+from schemas.tables import Table, TableSchema, concatenate
 
 
 @dataclass(frozen=True)
 class SimulatedInterval:
-    """Settlement's input up to `end`.
+    """Settlement's input up to `end`, with the days that were cleared and the RTC runs that posted on the way.
 
     The first has no binding interval: it holds what is known in advance, such as registrations and day-ahead schedules.
     """
@@ -24,18 +26,8 @@ class SimulatedInterval:
     end: int
     tables: list[Table]
     binding: BindingInterval | None = None
-
-
-def _day_ahead(scenario: Scenario) -> Iterator[Table]:
-    """Runs dispatch over hourly points, a day at a time. The folder's own schedules replace the result by resource."""
-    market, given = scenario.folder.market, scenario.folder.day_ahead
-    first, named = hour_of(scenario.start), list({row.resource for row in given})
-    for start in range(first, scenario.end, DAY):
-        hours = range(start + HOUR, min(start + DAY, hour_of(scenario.end - 1) + HOUR) + 1, HOUR)
-        case = replace(market.case(start, hours, hourly=True), losses=scenario.losses)
-        for table in results.day_ahead_tables(market, run(case)):
-            yield table.take(~np.isin(table.texts("resource"), named)) if table.schema is DAY_AHEAD else table
-    yield from results.message_tables("day-ahead", [row for row in given if first <= row.hour_start < scenario.end])
+    cleared: Sequence[ClearedDay] = ()
+    rtc: Sequence[RtcOutcome] = ()
 
 
 def merged(tables: Iterable[Table]) -> list[Table]:
@@ -48,17 +40,23 @@ def merged(tables: Iterable[Table]) -> list[Table]:
 
 
 def simulate(scenario: Scenario) -> Iterator[SimulatedInterval]:
-    market = scenario.folder.market
-    ahead = [*results.registrations(market), results.load_table(market)]
-    yield SimulatedInterval(scenario.start, merged([*ahead, *(_day_ahead(scenario) if scenario.day_ahead else ())]))
+    """The commitments go into a copy of the folder's market, so a scenario can be run again."""
+    market = copy(scenario.folder.market)
+    market.schedules, market.commitments = market.schedules.copy(), Commitments(market.resources)
+    day_ahead, now = DayAheadSequence(scenario, market), scenario.start
+    days = list(day_ahead.clear_due(now))
+    tables = [*results.registrations(market), buyer_table(market), *(t for day in days for t in day_ahead.tables(day))]
+    yield SimulatedInterval(now, merged(tables), cleared=days)
 
     dispatcher, plant = Dispatcher(market, losses=scenario.losses), Plant(scenario)
-    now = scenario.start
+    rtc = RtcSequence(dispatcher)
     while now < scenario.end:
+        days, posted = list(day_ahead.clear_due(now)), rtc.catch_up(now, scenario.options)
         binding = dispatcher.dispatch(now, plant.metered(now, dispatcher.mode(now)))
         now = min(binding.end, scenario.end)
         tables = [
+            *merged(table for day in days for table in day_ahead.tables(day)),
             *plant.follow(binding, now),
-            *results.closed_tables(results.posted_tables(market, binding), binding.start, now),
+            *results.closed_tables(market, results.posted_tables(market, binding), binding.start, now),
         ]
-        yield SimulatedInterval(now, [table for table in tables if len(table)], binding)
+        yield SimulatedInterval(now, [table for table in tables if len(table)], binding, days, posted)

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from basepoint.simulator.scenario import Scenario
-from processors.dispatch.agc import regulate
+from processors.dispatch.agc import RegulationPlan, regulate, sample_rows, ticks
 from processors.dispatch.dispatcher import BindingInterval, Metered
-from processors.dispatch.results import load_resource, megawatts
+from processors.dispatch.results import load_resource
 from processors.dispatch.timeline import Timeline
 from processors.optimization.fleet import Fleet, stored_mwh
-from processors.optimization.modes import PICKUPS, meters_read_at
+from processors.optimization.modes import meters_read_at
 from schemas.dispatch import Behaviour, Mode
-from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND, TICK
-from schemas.tables import AGC, TELEMETRY, Array, Table, TableSchema
+from schemas.market_time import ALWAYS, HOUR, INTERVAL, MINUTE, SECOND
+from schemas.tables import AGC, TELEMETRY, Array, Table
 
 UNIT_NOISE = 0.001
 """A unit's noise as a share of its upper limit, where its behaviour sets none."""
@@ -27,19 +27,6 @@ def _behaviour_columns(behaviours: Sequence[Behaviour]) -> dict[str, Array]:
     rows = [*behaviours, Behaviour(resource="-")]
     names = ("lag_seconds", "noise_mw", "bias_mw")
     return {name: np.array([getattr(row, name) for row in rows], float) for name in names}
-
-
-def _samples(schema: TableSchema, names: Sequence[str], which: Array, times: Array, end: int, mw: Array) -> Table:
-    """`mw` is by time and name."""
-    chosen = np.flatnonzero(which)
-    return Table.coded(
-        schema,
-        names,
-        resource=np.repeat(chosen, len(times)),
-        time=np.tile(times, len(chosen)),
-        hold_ms=np.tile(np.diff(times, append=end), len(chosen)),
-        mw=megawatts(mw[:, chosen].T.ravel()),
-    )
 
 
 class Plant:
@@ -71,8 +58,8 @@ class Plant:
         """Runs the interval. Returns its AGC signals and telemetry."""
         run, point, start = binding.run, binding.point, binding.start
         fleet = self._market.fleet(np.array([start]), start)
-        base_point = run.base_points_mw[point]
-        capacity = megawatts(run.schedules.regulation[point]) * (binding.mode not in PICKUPS)
+        plan = RegulationPlan.of(binding, self._ramped, self._output)
+        base_point = plan.base_point_mw
         if self._scenario.ideal:
             times = np.array([start])
             signal = output = base_point[None]
@@ -80,12 +67,12 @@ class Plant:
             self._output = base_point
             self._level = self._level + stored_mwh(base_point, (end - start) / HOUR, fleet.efficiency[0])
         else:
-            times = np.array([start, *range(start // TICK * TICK + TICK, end, TICK)])
-            signal, output, load = self._respond(binding, fleet, capacity, times, end)
+            times = ticks(start, end)
+            signal, output, load = self._respond(binding, fleet, plan, times, end)
         metered = np.concatenate([fleet.registered[0] & ~fleet.border[0], np.ones(load.shape[1], bool)])
         return [
-            _samples(AGC, self._names, capacity > 0, times, end, signal),
-            _samples(TELEMETRY, self._names, metered, times, end, np.hstack([output, load])),
+            sample_rows(AGC, self._names, plan.capacity_mw > 0, times, end, signal),
+            sample_rows(TELEMETRY, self._names, metered, times, end, np.hstack([output, load])),
         ]
 
     def _errors(self, seconds: Array) -> Array:
@@ -98,21 +85,17 @@ class Plant:
         return errors
 
     def _respond(
-        self, binding: BindingInterval, fleet: Fleet, capacity: Array, times: Array, end: int
+        self, binding: BindingInterval, fleet: Fleet, plan: RegulationPlan, times: Array, end: int
     ) -> tuple[Array, Array, Array]:
         run, point, units = binding.run, binding.point, self._units
-        base_point, seconds = run.base_points_mw[point], np.diff(times, append=end) / SECOND
+        base_point, seconds = plan.base_point_mw, np.diff(times, append=end) / SECOND
         if np.isnan(self._output).any():
-            self._output = self._ramped = base_point
-        pickup = binding.mode in PICKUPS
-        origin = self._output if pickup else self._ramped
-        progress = np.minimum(seconds.cumsum() * SECOND / (run.case.points[point] - binding.start), 1)
-        ramped = origin + progress[:, None] * (base_point - origin)
+            self._output = base_point
+        ramped = plan.ramped_mw(np.append(times[1:], end))
 
         errors = self._errors(seconds)
         load = self._nodes.at(times) * (1 + LOAD_NOISE * errors[:, units:])
-        losses_mw = run.schedules.energy[point].sum() + run.shortage_mw[point] - run.case.load_mw[point].sum()
-        demand = load.sum(axis=1) + losses_mw
+        demand = load.sum(axis=1) + plan.losses_mw
 
         # Wind and solar give what the weather allows, unless dispatch holds them below their forecast.
         uncurtailed = fleet.intermittent[0] & (base_point > run.limits.high_mw[point] - 1e-3)
@@ -130,10 +113,9 @@ class Plant:
         available = ~self._market.tripped(times, end) & ~fleet.out[0]
         low, high = np.minimum(fleet.lol_mw[0], 0) * available, np.maximum(fleet.emergency_uol_mw[0], 0) * available
 
-        regulating = np.flatnonzero(capacity)
-        rates, offsets = fleet.regulation_rate[0, regulating], self._offsets[regulating]
-        up = np.clip(fleet.uol_mw[0] - ramped, 0, capacity)[:, regulating]
-        down = np.clip(fleet.lol_mw[0] - ramped, -capacity, 0)[:, regulating]
+        regulating = np.flatnonzero(plan.capacity_mw)
+        rates, offsets = plan.rate[regulating], self._offsets[regulating]
+        down, up = (mw[:, regulating] for mw in plan.ranges_mw(ramped))
         stores = np.flatnonzero(fleet.stores[0])
         efficiency, level = fleet.efficiency[0, stores], self._level[stores]
         min_mwh, max_mwh = fleet.min_mwh[0, stores], fleet.max_mwh[0, stores]

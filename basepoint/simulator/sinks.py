@@ -4,11 +4,13 @@ import asyncio
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from basepoint.settlement import Settlement, collect
 from basepoint.simulator.loop import SimulatedInterval, merged
 from processors.settlement.engine.span import settle_span
 from schemas.dispatch import Mode
-from schemas.market_time import HOUR, INTERVAL, SECOND
+from schemas.market_time import HOUR, INTERVAL, SECOND, eastern, iso
 from schemas.tables import CLOCK, Table, by_hour
 from streams.kafka.broker import Broker
 from streams.kafka.writer import publisher
@@ -20,9 +22,13 @@ class Tally:
     def __init__(self) -> None:
         self._runs = 0
         self._counts: Counter[str] = Counter()
+        self._rtc_runs = 0
+        self.warnings: list[str] = []
 
     def count(self, intervals: Iterable[SimulatedInterval]) -> Iterator[SimulatedInterval]:
         for interval in intervals:
+            self._rtc_runs += len(interval.rtc)
+            self.warnings += _warnings(interval)
             if binding := interval.binding:
                 gap_mw = binding.run.shortage_mw[binding.point]
                 seen = {
@@ -37,10 +43,20 @@ class Tally:
             yield interval
 
     def __str__(self) -> str:
-        return (
-            ", ".join([f"Dispatched {self._runs:,} intervals", *(f"{n:,} {what}" for what, n in self._counts.items())])
-            + "."
-        )
+        parts = [f"Dispatched {self._runs:,} intervals", *(f"{n:,} {what}" for what, n in self._counts.items())]
+        return ", ".join(parts) + (f". RTC made {self._rtc_runs:,} runs." if self._rtc_runs else ".")
+
+
+def _warnings(interval: SimulatedInterval) -> Iterator[str]:
+    for day in interval.cleared:
+        date = f"{eastern(day.run.case.start):%Y-%m-%d}"
+        for name in day.timed_out:
+            yield f"the time limit ended {name} of the day-ahead market for {date} before it reached the gap"
+        if (short_mwh := np.maximum(day.run.shortage_mw, 0).sum()) > 1e-3:
+            yield f"the day-ahead market for {date} is short by {short_mwh:,.3f} MWh, which sets its price"
+    for outcome in interval.rtc:
+        if outcome.failure:
+            yield f"the RTC run of {iso(outcome.posted_at)} failed, so earlier advice binds: {outcome.failure}"
 
 
 def _hours(intervals: Iterable[SimulatedInterval]) -> Iterator[tuple[int, list[Table]]]:

@@ -1,8 +1,9 @@
 """Makes a dispatch folder from the Anderson lab's model of New York (NYgrid-python) and a day of NYISO's zonal load.
 
-    python ops/bench/dispatch_new_york.py MODEL_FOLDER 20190529pal.csv OUT
+    python ops/bench/dispatch_new_york.py MODEL_FOLDER 20190529pal.csv OUT [--commit]
 
-The model has no commitment, regulation bids, forecasts or reserve targets. Those below are our assumptions.
+The model has no commitment, regulation bids, forecasts or reserve targets. Those below are our assumptions. With
+--commit, the ISO commits the thermal units, and the neighbours' buses are hourly proxies.
 """
 
 import csv
@@ -16,6 +17,7 @@ from typing import Any
 
 from basepoint.io.network.write import write_folder
 from schemas import dispatch
+from schemas.commitment import Proxy
 from schemas.market import ZONES
 from schemas.market_time import HOUR, instant_of, iso
 from schemas.messages import Bid, Message
@@ -29,6 +31,7 @@ TARGETS_MW = {
 }
 FORECAST_SHARE = {"WT": 0.35, "PV": 0.2}
 NO_LIMIT_MW = 9999
+PROXY_RAMP_MW = 400
 
 
 def rows(path: Path) -> list[dict[str, str]]:
@@ -71,7 +74,14 @@ def network(model: Path) -> Iterator[Message]:
         )
 
 
-def unit(generator: dict[str, str], cost: dict[str, str]) -> dispatch.Unit:
+def proxies(model: Path) -> Iterator[Proxy]:
+    """Each bus outside New York that has an import."""
+    outside = {bus["BUS_I"] for bus in rows(model / "bus_prop.csv") if bus["BUS_ZONE"] not in ZONES}
+    for bus in sorted(outside & {generator["GEN_BUS"] for generator in rows(model / "gen_prop.csv")}):
+        yield Proxy(bus=bus, ramp_mw=PROXY_RAMP_MW)
+
+
+def unit(generator: dict[str, str], cost: dict[str, str], commit: bool) -> dispatch.Unit:
     kind, uol_mw, rate = generator["UNIT_TYPE"], float(generator["PMAX"]), float(generator["RAMP_AGC"])
     fields: dict[str, Any] = {"lol_mw": float(generator["PMIN"]), "response_rate": rate}
     if kind in ("HY", "CC"):
@@ -85,11 +95,20 @@ def unit(generator: dict[str, str], cost: dict[str, str]) -> dispatch.Unit:
         "Import": {"kind": "import"},
     }
     fields |= by_kind.get(kind, {})
+    if commit and kind in ("ST", "CC", "CT"):
+        minimum_mw = uol_mw if kind == "CT" else fields["lol_mw"]
+        fields |= {
+            "commit": "iso",
+            "min_gen_cost": round(float(cost["COST_0"]) + float(cost["COST_1"]) * minimum_mw, 2),
+            "start_up_cost": float(cost["STARTUP"]),
+            "min_run_hours": float(generator["MIN_UP_TIME"]),
+            "min_down_hours": float(generator["MIN_DOWN_TIME"]),
+        }
     name, bus = generator["GEN_NAME"], generator["GEN_BUS"]
     return dispatch.Unit(resource=name, participant=kind, bus=bus, uol_mw=uol_mw, **fields)
 
 
-def market(model: Path, load: Path) -> Iterator[dispatch.MarketMessage]:
+def market(model: Path, load: Path, commit: bool = False) -> Iterator[dispatch.MarketMessage]:
     """Steam and combined-cycle units run all day, the cheapest first, until they cover half the peak."""
     stamps = defaultdict[tuple[str, str], float](float)
     for row in rows(load):
@@ -98,7 +117,7 @@ def market(model: Path, load: Path) -> Iterator[dispatch.MarketMessage]:
     wanted_mw = max(stamps.values()) / 2
     pairs = zip(rows(model / "gen_prop.csv"), rows(model / "gencost_prop.csv"), strict=True)
     for generator, cost in sorted(pairs, key=lambda pair: float(pair[1]["COST_1"])):
-        yield (made := unit(generator, cost))
+        yield (made := unit(generator, cost, commit))
         name, kind = made.resource, generator["UNIT_TYPE"]
         yield Bid(
             resource=name, hour_start=start, steps=[{"to_mw": made.uol_mw, "price": round(float(cost["COST_1"]), 2)}]
@@ -114,12 +133,12 @@ def market(model: Path, load: Path) -> Iterator[dispatch.MarketMessage]:
             yield dispatch.Requirement(hour_start=start, product=product, region=region, mw=mw)
 
 
-def make_folder(model: Path, load: Path, out: Path) -> None:
-    write_folder(out, [*network(model), *market(model, load)])
+def make_folder(model: Path, load: Path, out: Path, commit: bool = False) -> None:
+    write_folder(out, [*network(model), *(proxies(model) if commit else ()), *market(model, load, commit)])
     shutil.copyfile(load, out / "load.csv")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 4:
+    if len(sys.argv) < 4 or sys.argv[4:] not in ([], ["--commit"]):
         sys.exit(__doc__)
-    make_folder(*map(Path, sys.argv[1:]))
+    make_folder(Path(sys.argv[1]), Path(sys.argv[2]), Path(sys.argv[3]), commit=bool(sys.argv[4:]))

@@ -186,6 +186,19 @@ tests:
           - exp_labels: {severity: critical, outcome: advisory}
             exp_annotations: {summary: Dispatch runs found no solution and ended as advisory}
 
+  - name: one real-time commitment run fails
+    interval: 1m
+    input_series:
+      - {series: 'basepoint_dispatch_rtc_runs_total{outcome="solved"}', values: 0+1x10}
+      - {series: 'basepoint_dispatch_rtc_runs_total{outcome="failed"}', values: 0x7 1x2}
+    alert_rule_test:
+      - {alertname: BasepointRtcFailing, eval_time: 7m}
+      - alertname: BasepointRtcFailing
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A real-time commitment run had no result, so earlier advice binds"}
+
   - name: a new worker counts late rows before its first scrape
     interval: 1m
     input_series:

@@ -150,3 +150,9 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Dispatch runs found no solution and ended as {{ $labels.outcome }}"
+
+      - alert: BasepointRtcFailing
+        expr: sum(increase(basepoint_dispatch_rtc_runs_total{outcome="failed"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A real-time commitment run had no result, so earlier advice binds"

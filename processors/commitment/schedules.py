@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.commitment.market.problem import fixed_blocks, held_to_schedule
+from processors.commitment.market.problem import chosen_output, fixed_blocks
 from processors.dispatch.market import Market
 from processors.dispatch.results import megawatts
 from processors.dispatch.run import Run
@@ -32,23 +32,28 @@ def merged_schedules(market: Market, run: Run, decided_at: int) -> list[Schedule
     own: dict[str, list[Schedule]] = defaultdict(list)
     for row in market.schedules.messages():
         own[row.resource].append(row)
-    chosen = run.case.fleet.fixed & ~held_to_schedule(run.case.fleet) & ~run.case.fleet.intermittent
+    chosen, ramp_ms = chosen_output(run.case.fleet), ramp_to_minimum_ms(run)
     rows: list[Schedule] = []
     for unit, resource in enumerate(market.resources):
-        decisions = list(_decisions(run, unit, chosen[:, unit], decided_at))
+        decisions = list(_decisions(run, unit, chosen[:, unit], ramp_ms[:, unit], decided_at))
         rows += _merge(resource, own[resource], decisions, run.case.points[-1])
     return rows
 
 
-def _decisions(run: Run, unit: int, sets_mw: Array, decided_at: int) -> Iterator[_Decision]:
+def ramp_to_minimum_ms(run: Run) -> Array:
+    """By period and unit: the whole seconds from 0 MW to the minimum. A fixed block needs none."""
+    fleet = run.case.fleet
+    minutes = np.maximum(run.limits.floor_mw, 0) / fleet.response_rate
+    return np.asarray(np.round(minutes * MINUTE / SECOND).astype(int) * SECOND * ~fixed_blocks(fleet))
+
+
+def _decisions(run: Run, unit: int, sets_mw: Array, ramp_ms: Array, decided_at: int) -> Iterator[_Decision]:
     """A start is early by the time that the unit needs to ramp to its minimum, but not before it is decided."""
     case, fleet = run.case, run.case.fleet
     committed, on = fleet.iso_committed[:, unit], fleet.online[:, unit]
     if not (committed | sets_mw).any():
         return
     mw = megawatts(run.schedules.energy[:, unit] * fleet.sign[:, unit])
-    ramp_minutes = np.maximum(run.limits.floor_mw[:, unit], 0) / fleet.response_rate[:, unit]
-    ramp_ms = np.round(ramp_minutes * MINUTE / SECOND).astype(int) * SECOND * ~fixed_blocks(fleet)[:, unit]
     starts = on & ~np.append(~run.started[unit], on[:-1])
     decisions: list[_Decision] = []
     for period, time in enumerate([case.start, *case.points[:-1]]):

@@ -11,6 +11,8 @@ from processors.optimization.integer_program import IntegerProgram
 from processors.optimization.program import ABSENT, ZERO, InfeasibleError, SolveError, TimeLimitError
 from schemas.tables import Array
 
+DEFAULT_GAP = 0.001
+"""For the day-ahead market and RTC."""
 _NEAR_PERIODS = 2
 """A decision this close to a change of status, or to a fraction, is left open in the first search."""
 _PARTIAL_SEARCH_NODES = 200
@@ -72,12 +74,17 @@ class Search:
         return Search(SearchOptions(self._options.gap, self.seconds_left(), self._options.clock))
 
     def run(
-        self, program: IntegerProgram, units: UnitVariables, solve: Callable[[], object], others: Array | None = None
+        self,
+        program: IntegerProgram,
+        units: UnitVariables,
+        solve: Callable[[], object],
+        others: Array | None = None,
+        round_others: Callable[[Array], Array] = np.round,
     ) -> None:
         """Leaves the program solved, with the best decisions fixed. Raises InfeasibleError or TimeLimitError.
 
         `solve` solves the linear program, and may add constraints that the solution broke. `others` are more variables
-        that must be 0 or 1.
+        that must be 0 or 1, and `round_others` makes them so in a solution of the relaxation.
         """
         decisions = np.concatenate(
             [units.on, units.start, units.stop, *([] if others is None else [others])], axis=None
@@ -101,6 +108,10 @@ class Search:
         relaxed = program.solution()
         if (np.abs(relaxed[decisions] - np.round(relaxed[decisions])) < ZERO).all():
             keep_if_better(relaxed)
+        elif others is not None and (np.abs(relaxed[units.on] - np.round(relaxed[units.on])) < ZERO).all():
+            with suppress(InfeasibleError):
+                keep_if_better(round_others(relaxed))
+            program.set_bounds(decisions, low, high)
         status = relaxed[units.on]
         for undecided in self._neighbourhoods(program, units.on, status):
             keep_if_better(self._search_rest(program, decisions, (units.on[~undecided], np.round(status[~undecided]))))

@@ -75,7 +75,8 @@ class Dispatcher:
         self.losses = losses
         self.time_limit_seconds = time_limit_seconds
         self.memory: DispatchState | None = None
-        self._last_run: Run | None = None
+        self.last_run: Run | None = None
+        """Its advisory points bind if a solve fails."""
 
     def _action(self, instant: int) -> Action | None:
         begun = [action for action in self.market.actions() if action.start <= instant]
@@ -127,11 +128,11 @@ class Dispatcher:
             until = start + case.parameters["pickup_run_minutes"] * MINUTE
             committed_until = np.where(solved.started, until, committed_until)
         except SolveError as error:
-            if self._last_run is None or self._last_run.case.points[-1] <= start:
+            if self.last_run is None or self.last_run.case.points[-1] <= start:
                 raise
-            solved = self._last_run
+            solved = self.last_run
             point, failure = bisect_right(solved.case.points, start), str(error)
-        self._last_run = solved
+        self.last_run = solved
         self.memory = DispatchState(
             start,
             solved.base_points_mw[point],

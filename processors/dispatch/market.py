@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from processors.dispatch.commitments import Commitments
 from processors.dispatch.readings import Readings
 from processors.dispatch.timeline import Timeline
 from processors.optimization.demand_curves import Demand, check_curves, demands
@@ -81,6 +82,7 @@ class Market:
         self.units = Timeline(self._unit_columns)
         self.offers = Timeline(_offer_columns)
         self.schedules = Timeline(_schedule_columns)
+        self.commitments = Commitments(self.resources)
         self.meters = Readings()
         self.levels = Readings()
         self.loads = Loads(network)
@@ -180,46 +182,57 @@ class Market:
                 tripped[:, self._position(trip.resource)] |= during
         return tripped
 
-    def stopped_at(self, instants: Array, initial_hours: Array) -> Array:
-        """When each unit that is off line at an instant went off, by its schedules.
+    def status_since(self, instants: Array, initial_hours: Array, *, by_quarter: bool = False) -> Array:
+        """When each unit took the status that RTC, or else its schedules, give it at an instant.
 
-        One that is off from the start had been so for its `initial_hours` when the load forecast began.
+        One that has had it from the start had had it for its `initial_hours` when the load forecast began.
         """
         columns = self.schedules.at(np.arange(len(self.resources)), instants)
         begins = min(self._first_load, int(instants[0]))
         known = columns["changed"] | (columns["since"] > begins)
-        return np.where(known, columns["since"], begins - initial_hours * HOUR)
+        since = np.where(known, columns["since"], begins - initial_hours * HOUR)
+        decided = self.commitments.at(instants, by_quarter=by_quarter)
+        return np.where(np.isnan(decided["on"]), since, decided["since"])
 
-    def fleet(self, instants: Array, known_at: int) -> Fleet:
-        """A unit is out while it has no registration, or lacks the offer that it needs."""
+    def fleet(self, instants: Array, known_at: int, *, by_quarter: bool = False) -> Fleet:
+        """A unit is out while it has no registration, or lacks the offer that it needs.
+
+        RTC's decisions outrank its schedules, but not an outage. `by_quarter` leaves RTC's starts on time.
+        """
         everyone = np.arange(len(self.resources))
         columns = self.units.at(everyone, instants) | self.offers.at(everyone, instants)
         columns |= self.schedules.at(everyone, instants)
         del columns["scheduled"], columns["since"], columns["changed"]
+        if self.commitments.decisions:
+            decided = self.commitments.at(instants, by_quarter=by_quarter)
+            columns["online"] = np.where(np.isnan(decided["on"]), columns["online"], decided["on"] == 1)
+            columns["schedule_mw"] = np.where(np.isnan(decided["mw"]), columns["schedule_mw"], decided["mw"])
         priced = columns["offered"] | columns["fixed"] | columns["intermittent"] | columns["lesr"]
         columns["out"] |= ~columns["registered"] | ~priced | self.tripped(instants, known_at)
         columns["online"] &= ~columns["out"]
         columns["schedule_mw"] *= columns["sign"]
         return Fleet(**columns)
 
-    def case(self, start: int, points: Sequence[int], *, hourly: bool = False) -> DispatchProblem:
-        """The input of a run that posts at `start`.
+    def case(
+        self, start: int, points: Sequence[int], *, hourly: bool = False, rtc_known_at: int | None = None
+    ) -> DispatchProblem:
+        """The input of a run whose first period begins at `start`.
 
-        A time point takes the load at its instant, and the other input that held just before it. In an `hourly` run, it
-        takes all its input from the middle of its hour.
+        In dispatch, a time point takes the load at its instant, and the other input that held just before it. In an
+        `hourly` run and in RTC, it takes all its input from the middle of its period.
         """
         if not self.resources:
             raise InputError("there are no units to dispatch")
-        ends = np.array(points, np.int64)
-        instants = (ends + np.array([start, *points[:-1]])) // 2 if hourly else ends - 1
+        ends, midway = np.array(points, np.int64), hourly or rtc_known_at is not None
+        instants = (ends + np.array([start, *points[:-1]])) // 2 if midway else ends - 1
         nodes = self.loads.nodes
         return DispatchProblem(
             self.network,
             start,
             points,
-            self.fleet(instants, start - 1 if hourly else start),
+            self.fleet(instants, rtc_known_at or (start - 1 if hourly else start), by_quarter=midway),
             FleetState.unknown(len(self.resources)),
-            nodes.by_bus(nodes.at(instants if hourly else ends)),
+            nodes.by_bus(nodes.at(instants if midway else ends)),
             [self._demands_at(instant, scarcity=not hourly) for instant in instants.tolist()],
             self.parameters(start),
         )

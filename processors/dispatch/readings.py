@@ -21,14 +21,14 @@ class Readings:
     def add(self, unit: int, start: int, step_ms: int, values: Sequence[float]) -> None:
         insort(self._frames[unit], (start, step_ms, np.array(values)), key=_START)
 
-    def at(self, instant: int, units: int) -> tuple[Array, Array]:
-        """The time and value of each unit's last reading by then, or NaN."""
+    def at(self, instant: int, units: int, *, held: bool = False) -> tuple[Array, Array]:
+        """The time and value of each unit's last reading by then, or NaN. `held` gives the time at which it ends."""
         times, values = np.full((2, units), np.nan)
         for unit, frames in self._frames.items():
             if begun := bisect_right(frames, instant, key=_START):
                 start, step_ms, frame = frames[begun - 1]
                 place = min((instant - start) // step_ms, len(frame) - 1)
-                times[unit], values[unit] = start + place * step_ms, frame[place]
+                times[unit], values[unit] = start + (place + held) * step_ms, frame[place]
         return times, values
 
     def forget(self, before: int) -> None:

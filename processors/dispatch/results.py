@@ -6,14 +6,15 @@ import numpy as np
 
 from processors.dispatch.dispatcher import BindingInterval
 from processors.dispatch.market import Market
+from processors.dispatch.proxy_prices import with_proxy_prices
 from processors.dispatch.run import Run
 from processors.optimization.modes import PICKUPS
 from processors.optimization.network import NO_ZONE, ZONE_ORDER
 from processors.optimization.program import ZERO
 from schemas import tables
 from schemas.dispatch import Unit
-from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Kind, Status
-from schemas.market_time import ALWAYS, HOUR, hour_of
+from schemas.market import RESERVE_PRODUCTS, ZONES, BidMode, Status
+from schemas.market_time import ALWAYS, hour_of
 from schemas.messages import Message
 from schemas.tables import Array, Table, TableSchema
 from schemas.topics import TOPICS
@@ -50,13 +51,6 @@ def unit_table(market: Market, units: Sequence[Unit]) -> Table:
         regulation_rate=[unit.regulation_rate or np.nan for unit in units],
         traits=[";".join(sorted(set(unit.traits))) for unit in units],
     )
-
-
-def load_table(market: Market) -> Table:
-    nodes = market.loads.nodes
-    names = [load_resource(node) for node in nodes.names]
-    columns = {"participant": nodes.participants, "price_node": nodes.names, "zone": nodes.zones}
-    return Table.of(tables.RESOURCES, resource=names, kind=Kind.LOAD.value, **columns)
 
 
 def message_tables(topic: str, messages: Sequence[Message]) -> list[Table]:
@@ -131,13 +125,16 @@ def posted_tables(market: Market, interval: BindingInterval) -> list[Table]:
     run, point, fleet = interval.run, interval.point, interval.run.case.fleet
     modes = np.where(fleet.fixed[point], BidMode.FIXED.value, BidMode.FLEXIBLE.value).tolist()
     columns = schedule_columns(run, point)
+    # An outage takes a transaction's base point, but not what RTC gave it.
+    cut = fleet.transaction[point] & fleet.out[point]
+    rtc_mw = np.where(cut, np.nan_to_num(fleet.schedule_mw * fleet.sign)[point], columns["base_point_mw"])
     units = Table.of(
         tables.BASE_POINTS,
         resource=market.resources[: len(modes)],
         time=interval.end,
         status=statuses(run, point),
         bid_mode=modes,
-        rtc_mw=columns["base_point_mw"] * fleet.border[point],
+        rtc_mw=rtc_mw * fleet.border[point],
         **columns,
     )
     schemas = (tables.REAL_TIME_ANCILLARY, tables.REAL_TIME_PRICES)
@@ -150,8 +147,8 @@ def posted_tables(market: Market, interval: BindingInterval) -> list[Table]:
     return posted
 
 
-def closed_tables(posted: Sequence[Table], start: int, end: int) -> Iterator[Table]:
-    """The posted tables, stamped with the interval's actual end.
+def closed_tables(market: Market, posted: Sequence[Table], start: int, end: int) -> Iterator[Table]:
+    """The posted tables, stamped with the interval's actual end, which also decides the proxies' prices.
 
     An interval that crosses the top of an hour is split there, so that both hours have a base point.
     """
@@ -160,21 +157,9 @@ def closed_tables(posted: Sequence[Table], start: int, end: int) -> Iterator[Tab
         if table.schema is tables.EVENTS:
             yield table.replace(end=np.full(len(table), end))
             continue
+        priced = with_proxy_prices(market, table, end) if table.schema is tables.REAL_TIME_PRICES else table
         for first, last in [(start, cut), (cut, end)] if cut > start else [(start, end)]:
             stamps = {"start": first, "time": last}
-            yield table.replace(**{name: np.full(len(table), stamps[name]) for name in stamps if name in table.columns})
-
-
-def day_ahead_tables(market: Market, run: Run) -> Iterator[Table]:
-    """An hourly run's schedules, for units and loads, and its prices."""
-    nodes = market.loads.nodes
-    for point, end in enumerate(run.case.points):
-        units = schedule_columns(run, point, "energy_mw")
-        yield Table.of(tables.DAY_AHEAD, resource=market.resources, time=end - HOUR, **units).take(
-            run.case.fleet.registered[point]
-        )
-        load_mw = megawatts(nodes.at(np.array([end - HOUR // 2]))[0])
-        yield Table.of(
-            tables.DAY_AHEAD, resource=list(map(load_resource, nodes.names)), time=end - HOUR, energy_mw=load_mw
-        )
-        yield from price_tables(run, point, end - HOUR, end, (tables.DAY_AHEAD_ANCILLARY, tables.DAY_AHEAD_PRICES))
+            yield priced.replace(
+                **{name: np.full(len(table), stamps[name]) for name in stamps if name in table.columns}
+            )

@@ -58,6 +58,8 @@ class Run:
     limits: Limits
     schedules: Schedules
     injections: Array
+    transfers_mw: Array
+    """By time point and DC line."""
     shortage_mw: Array
     """By time point: load that is not served, or if negative, output that has nowhere to go."""
     pricing_points_mw: Array
@@ -140,6 +142,7 @@ def run(case: DispatchProblem, watched: Sequence[int] = (), time_limit_seconds: 
         model.limits,
         schedules,
         injections,
+        transfers,
         shortage_mw,
         program.values(model.energy),
         prices(program, case, transmission, model.requirements, services.regulation),

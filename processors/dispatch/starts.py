@@ -32,7 +32,7 @@ def with_starts(market: Market, case: DispatchProblem, committed_until: Array) -
     """
     fleet = case.fleet
     begins = np.array([case.start, *case.points[:-1]])[:, None]
-    stopped_at = market.stopped_at(np.array(case.points) - 1, fleet.initial_hours)
+    stopped_at = market.status_since(np.array(case.points) - 1, fleet.initial_hours)
     stopped_at = np.where(committed_until > 0, np.fmax(stopped_at, committed_until), stopped_at)
     hours_off = np.maximum(begins - stopped_at, 0) / HOUR
     cost = fleet.start_up_cost.copy()

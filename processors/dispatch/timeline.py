@@ -29,6 +29,11 @@ class Timeline(Generic[_Message]):
         self._messages[subject, time] = message
         self._compiled = None
 
+    def copy(self) -> "Timeline[_Message]":
+        twin = Timeline(self._columns)
+        twin._messages = dict(self._messages)
+        return twin
+
     def messages(self) -> list[_Message]:
         return [self._messages[key] for key in sorted(self._messages)]
 

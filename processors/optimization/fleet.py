@@ -49,6 +49,7 @@ class Fleet:
     min_gen_cost: Array
     """NaN where the offer prices the minimum."""
     min_run_hours: Array
+    two_hour_run: Array
     min_down_hours: Array
     initial_hours: Array
     reserve_bid: Array
@@ -100,6 +101,7 @@ def unit_columns(unit: Unit) -> dict[str, Any]:
         "self_managed": unit.managed_by is Decider.SELF,
         "min_gen_cost": np.nan if unit.min_gen_cost is None else float(unit.min_gen_cost),
         "min_run_hours": float(unit.min_run_hours),
+        "two_hour_run": Trait.TWO_HOUR_RUN in unit.traits,
         "min_down_hours": float(unit.min_down_hours),
         "initial_hours": np.inf if unit.initial_hours is None else float(unit.initial_hours),
         "reserve_bid": float(unit.reserve_bid),

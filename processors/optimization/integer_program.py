@@ -18,6 +18,7 @@ _ENDINGS = (
     _Status.kObjectiveTarget,
     _Status.kSolutionLimit,
     _Status.kTimeLimit,
+    _Status.kInterrupt,
     _Status.kInfeasible,
     _Status.kUnboundedOrInfeasible,
 )
@@ -103,6 +104,8 @@ class IntegerProgram(Program):
 
         def on_progress(event: Any) -> None:
             report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+            if self._seconds_left() <= 0:
+                event.interrupt()
 
         highs.cbMipInterrupt.subscribe(on_progress)
         highs.run()
@@ -111,4 +114,5 @@ class IntegerProgram(Program):
             raise SolveError(f"the search for a commitment failed: {highs.modelStatusToString(status).lower()}")
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         values = np.array(highs.getSolution().col_value) if found else None
-        return IntegerResult(values, info.mip_dual_bound if found else -np.inf, status == _Status.kTimeLimit)
+        timed_out = status in (_Status.kTimeLimit, _Status.kInterrupt)
+        return IntegerResult(values, info.mip_dual_bound if found else -np.inf, timed_out)

@@ -6,7 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, Field
 
+from processors.dispatch.agc import RegulationPlan
+from processors.dispatch.commitments import Commitments, Decision, ProxyPrice
 from processors.dispatch.dispatcher import DispatchState
+from processors.dispatch.live_agc import AgcState
 from schemas.tables import Table
 from schemas.topics import TOPIC_OF
 from streams.kafka.continuity import ReadMark
@@ -39,6 +42,42 @@ class RunningInterval(BaseModel):
     posted: list[SavedTable]
 
 
+class SavedAgc(BaseModel):
+    """An AgcState. `by_unit` has its arrays, and `scalars` the rest of its plan."""
+
+    sent_until: int
+    scalars: dict[str, Any]
+    by_unit: dict[str, list[float | None]]
+
+    @classmethod
+    def of(cls, state: AgcState) -> Self:
+        values = vars(state.plan) | {"offsets_mw": state.offsets_mw}
+        by_unit = {name: value.tolist() for name, value in values.items() if isinstance(value, np.ndarray)}
+        scalars = {name: value for name, value in values.items() if name not in by_unit}
+        return cls(sent_until=state.sent_until, scalars=scalars, by_unit=by_unit)
+
+    def state(self, positions: list[int], units: int) -> AgcState:
+        """`positions` says where each saved unit is now."""
+        by_unit = {name: np.zeros(units) for name in self.by_unit}
+        for name, values in self.by_unit.items():
+            by_unit[name][positions[: len(values)]] = np.array(values, float)
+        offsets = by_unit.pop("offsets_mw")
+        return AgcState(RegulationPlan(**self.scalars, **by_unit), offsets, self.sent_until)
+
+
+class SavedRtc(BaseModel):
+    """What real-time commitment has posted. A run that had not yet posted is made again after a restart."""
+
+    next_posting: int | None = None
+    decisions: dict[str, list[Decision]] = Field(default_factory=dict)
+    proxy_prices: list[ProxyPrice] = Field(default_factory=list)
+
+    @classmethod
+    def of(cls, next_posting: int | None, posted: Commitments) -> Self:
+        prices = list(posted.proxy_prices.values())
+        return cls(next_posting=next_posting, decisions=posted.decisions, proxy_prices=prices)
+
+
 class DispatchCheckpoint(VersionedCheckpoint):
     """The dispatcher's whole state. Times are milliseconds since the epoch, and NaN is stored as null."""
 
@@ -57,6 +96,10 @@ class DispatchCheckpoint(VersionedCheckpoint):
     buses: list[str] = Field(default_factory=list)
     memory: dict[str, Any] | None = None
     """The DispatchState, with units in the order of `resources` and buses in the order of `buses`."""
+    last_run: str = ""
+    """The newest run, whose advisory points bind if a solve fails. See `saved_run`."""
+    agc: SavedAgc | None = None
+    rtc: SavedRtc = Field(default_factory=SavedRtc)
 
 
 def saved_state(state: DispatchState) -> dict[str, Any]:

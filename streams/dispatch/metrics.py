@@ -32,7 +32,13 @@ class DispatchMetrics:
         )
         self._seconds = Histogram("run_seconds", "How long both passes took", buckets=(0.01, 0.1, 1, 10, 60), **shared)
         self._newest = Gauge("newest_run_timestamp_seconds", "The market time of the newest run", **shared)
+        about = "Real-time commitment runs; failed: it has no result, and earlier advice binds"
+        self.rtc_runs = Counter("rtc_runs", about, ["outcome"], **shared)
+        about = "How long a real-time commitment run took"
+        self.rtc_seconds = Histogram("rtc_seconds", about, buckets=(0.1, 1, 10, 60, 600), **shared)
         # Each series starts at 0, so that an alert on a rise sees the first failure.
+        for outcome in ("solved", "failed"):
+            self.rtc_runs.labels(outcome)
         for mode in Mode:
             for outcome in _OUTCOMES:
                 self._runs.labels(mode, outcome)

@@ -1,11 +1,15 @@
 """Small pglib-uc instances and day-ahead markets for commitment's tests."""
 
 import time
+from itertools import pairwise
 
 from processors.commitment.day_ahead.passes import clear_day
 from processors.commitment.search import SearchOptions
-from schemas.commitment import EnergyBid
-from tests.support.dispatch import START, at, instant, load, market, unit
+from processors.optimization.network import Network
+from schemas.commitment import EnergyBid, Proxy
+from schemas.dispatch import Bus
+from schemas.messages import ParameterValue
+from tests.support.dispatch import START, at, branch, instant, load, market, unit
 
 EXACT = SearchOptions(0.0, 60, time.monotonic)
 
@@ -67,3 +71,20 @@ def block(kind, mw, price=None, node="WEST", hour=0, resource=None):
 
 def cleared(hours, *groups, network=None, losses=False):
     return clear_day(market(*groups, network=network), START, instant(60 * hours), EXACT, losses=losses)
+
+
+def border(**limits):
+    """Bus `a` in zone A, and the proxy bus `P`."""
+    return Network([Bus(bus="a", zone="A"), Bus(bus="P")], [branch("a", "P")], proxies=[Proxy(bus="P", **limits)])
+
+
+def steps_of_load(*steps):
+    """Load that jumps to each `(minute, mw)`."""
+    rows = load(steps[0][1], minutes=steps[0][0])
+    for (_, before), (minute, mw) in pairwise(steps):
+        rows += load(before, minutes=minute) + load(mw, minutes=minute + 1 / 60)
+    return rows
+
+
+def parameter(name, value):
+    return [ParameterValue(name=name, value=value)]

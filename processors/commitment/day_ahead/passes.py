@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from processors.commitment.day_ahead.ties import with_dispatchs_ties
 from processors.commitment.market.energy_bids import BidBlocks
 from processors.commitment.market.model import CommitmentModel
 from processors.commitment.market.problem import (
@@ -96,6 +97,8 @@ def clear_day(
     if (on != first_on).any():
         model = _dispatch(bid_load, on, options, model.transmission.limits)
     run = model.result(forecast.load_mw)
+    if not (bids.blocks or fleet.iso_committed.any() or fleet.transaction.any()):
+        run = with_dispatchs_ties(forecast, run)
     energy = np.where(blocks & on, units.high_mw, run.schedules.energy)
     return ClearedDay(
         replace(run, schedules=replace(run.schedules, energy=energy)),

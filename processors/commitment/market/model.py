@@ -46,7 +46,9 @@ class CommitmentModel:
         """Finds the commitment, and leaves the program solved with it fixed."""
         with self.program.limited(search.seconds_left):
             self._add_losses()
-        search.run(self.program, self.variables, self.transmission.solve, self._storage.discharging)
+        search.run(
+            self.program, self.variables, self.transmission.solve, self._storage.discharging, self._storage.one_way
+        )
 
     def relax(self) -> None:
         """Solves the linear relaxation."""
@@ -100,6 +102,7 @@ class CommitmentModel:
             operating_limits(self.problem),
             schedules,
             injections,
+            transfers,
             transmission.shortage_mw(),
             schedules.energy,
             replace(posted, congestion=congestion),

@@ -1,5 +1,6 @@
 """What one commitment run on a market is given: a dispatch problem, and the units as commitment sees them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,11 @@ def held_to_schedule(fleet: Fleet) -> Array:
     return np.asarray(fleet.fixed & ~chosen)
 
 
+def chosen_output(fleet: Fleet) -> Array:
+    """The units that dispatch holds at the output which commitment chooses."""
+    return np.asarray(fleet.fixed & ~held_to_schedule(fleet) & ~fleet.intermittent)
+
+
 def fixed_blocks(fleet: Fleet) -> Array:
     return np.asarray(fleet.fixed_block & ~held_to_schedule(fleet))
 
@@ -50,18 +56,29 @@ def initial_status(market: Market, case: DispatchProblem) -> InitialStatus:
     return InitialStatus(on, case.fleet.initial_hours[0], np.where(case.start - read_at <= HOUR, metered_mw, np.nan))
 
 
-def commitment_units(market: Market, case: DispatchProblem, initial: InitialStatus) -> CommitmentUnits:
-    """Every `iso` unit is left to the model, and the others follow their schedules. Fixed blocks are at their UOL."""
+def commitment_units(
+    market: Market,
+    case: DispatchProblem,
+    initial: InitialStatus,
+    settled: Array | None = None,
+    start_ups: Sequence[Mapping[float, float]] | None = None,
+) -> CommitmentUnits:
+    """An `iso` unit is left to the model, except where it is `settled`. The others are on line as the case has them.
+
+    Fixed blocks are at their UOL. `start_ups` replaces each unit's cost of a start, by hours off.
+    """
     fleet, always = case.fleet, always_committed(case.fleet)
-    must_off = fleet.out | ~(fleet.iso_committed | fleet.online)
-    must_on = ~must_off & (always | ~fleet.iso_committed)
+    undecided = fleet.iso_committed if settled is None else fleet.iso_committed & ~settled
+    must_off = fleet.out | ~(undecided | fleet.online)
+    must_on = ~must_off & (always | ~undecided)
     low, high = _operating_range(case)
     offered = offer_cost(fleet.to_mw, fleet.price, np.zeros(low.shape), low)
     started = fleet.iso_committed[0] & ~always[0]
-    start_ups = [
-        market.start_ups.get(name, {0.0: cost}) if is_started else {0.0: 0.0}
-        for name, cost, is_started in zip(market.resources, fleet.start_up_cost[0], started, strict=True)
+    start_ups = start_ups or [
+        market.start_ups.get(name, {0.0: cost})
+        for name, cost in zip(market.resources, fleet.start_up_cost[0], strict=True)
     ]
+    start_ups = [costs if is_started else {0.0: 0.0} for costs, is_started in zip(start_ups, started, strict=True)]
     # Storage can always stop, and wind gives what there is, so their last output does not bind them.
     initial = replace(initial, mw=np.where(fleet.stores[0] | fleet.intermittent[0], np.nan, initial.mw * fleet.sign[0]))
     ramp_up, ramp_down = _ramp_limits(case, low, high, must_off, initial)

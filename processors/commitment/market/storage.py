@@ -24,6 +24,12 @@ class StorageVariables(NamedTuple):
         least = np.minimum(program.values(self.charge), program.values(self.discharge))
         return bool((least[self.discharging != ABSENT] > ZERO).any())
 
+    def one_way(self, solution: Array) -> Array:
+        """The solution, with each unit set to charge or to discharge by its net output."""
+        where, rounded = self.discharging != ABSENT, solution.copy()
+        rounded[self.discharging[where]] = solution[self.discharge[where]] > solution[self.charge[where]] + ZERO
+        return rounded
+
 
 def storage(program: Program, problem: CommitmentProblem, energy: Array, services: Services) -> StorageVariables:
     """The level keeps its limits, and can sustain the reserves for an hour."""

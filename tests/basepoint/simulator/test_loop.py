@@ -88,7 +88,7 @@ def test_a_pickup_across_the_top_of_an_hour_has_a_base_point_on_both_sides():
     assert settlement.totals()["one", "energy_imbalance"] == pytest.approx(100 * 20 * 100 / 4, abs=2)
 
 
-def test_given_day_ahead_schedules_replace_those_of_the_hourly_run():
+def test_given_day_ahead_schedules_replace_those_of_the_market():
     given = [DayAhead(resource="one", hour_start=small.at(0), energy_mw=70)]
     folder = DispatchFolder(small.market(small.unit("one", 20), small.load(100)), day_ahead=given)
     totals = settle_steps(simulate(Scenario(folder, small.START, small.START + HOUR, ideal=True))).totals()
@@ -132,7 +132,7 @@ def test_over_a_new_york_day_loads_pay_generators_plus_the_congestion_rent(tmp_p
                 # Each price is off by up to half a cent, and so is each line.
                 mw = np.abs(run.schedules.energy[0]).sum() + run.case.load_mw[0].sum()
                 rounding[step.end] = 0.005 * (mw * hours + 319)
-            yield replace(step, posting=None)
+            yield replace(step, binding=None)
 
     settlement = settle_steps(
         noting_rent(simulate(Scenario(folder, start, end, losses=False, ideal=True, day_ahead=False)))
@@ -147,3 +147,26 @@ def test_over_a_new_york_day_loads_pay_generators_plus_the_congestion_rent(tmp_p
     assert sum(rent.values()) > 100_000
     assert sum(surplus.values()) == pytest.approx(sum(rent.values()), rel=1e-3)
     print(f"loads less generators {sum(surplus.values()):,.2f}; congestion rent {sum(rent.values()):,.2f}")
+
+
+def test_one_command_takes_a_new_york_morning_through_every_market_and_the_money_balances(tmp_path, capsys):
+    """The day-ahead market clears the whole day."""
+    make_folder = runpy.run_path(ROOT / "ops/bench/dispatch_new_york.py")["make_folder"]
+    make_folder(data("data/networks/new_york"), data("data/nyiso/days/20190529/20190529pal.csv"), tmp_path, commit=True)
+    command(
+        "simulate",
+        tmp_path,
+        "--ideal",
+        "--no-losses",
+        "--gap=0.01",
+        "--start=2019-05-29T06:00",
+        "--end=2019-05-29T10:00",
+    )
+    report = capsys.readouterr().err
+    assert "Dispatched 48 intervals" in report
+    assert "RTC made 16 runs" in report
+    rows = (row.strip().rsplit(None, 1) for row in report.splitlines()[-6:])
+    paid, day_ahead_rent, _, _, shortage, unexplained = (float(dollars.replace(",", "")) for _, dollars in rows)
+    assert (day_ahead_rent > 10_000, shortage) == (True, 0)
+    # Prices are rounded to the cent, on about 70,000 MWh.
+    assert abs(unexplained) < min(0.005 * 70_000, paid / 1000)

@@ -11,10 +11,10 @@ from itertools import pairwise
 import pytest
 
 from schemas.dispatch_topics import RunReport
-from schemas.market_time import DAY, hour_of
+from schemas.market_time import DAY, hour_of, parse_instant
 from streams.kafka.writer import OutgoingMessage
 from tests.support.cases import standing_rows
-from tests.support.dispatch import at, command
+from tests.support.dispatch import at, command, instant
 from tests.support.kafka import make_topic
 from tests.support.release import release_environment
 from tests.support.system import eventually, run
@@ -180,3 +180,54 @@ def test_a_dispatcher_that_runs_ahead_goes_on_over_topics_made_anew(broker, netw
         settled(broker)
     assert {reject.detail[:29] for reject in rejects(broker)} == {"unknown zone or bus 'nowhere'"}
     assert {line.start.isoformat() for line in revisions(broker)} >= {at(5)}
+
+
+def test_rtc_starts_a_peaker_and_schedules_an_import_and_agc_is_sent_once_through_a_kill(broker, network):
+    (network / "buses.csv").write_text("bus,zone\nwest,A\ncity,J\nborder,\n")
+    with (network / "branches.csv").open("a") as branches:
+        branches.write("link,border,city,0.1,\n")
+    (network / "proxies.csv").write_text("bus,import_mw,scheduling\nborder,20,variable\n")
+    units = {
+        "BASE": (20, {"bus": "city", "uol_mw": 150, "regulation_mw": 10, "regulation_rate": 10}),
+        "PEAKER": (40, {"bus": "city", "uol_mw": 90, "lol_mw": 5, "commit": "iso", "start_minutes": 30}),
+        "IMPORT": (10, {"bus": "border", "uol_mw": 50, "kind": "import"}),
+    }
+    inputs = [
+        message("dispatch-load", node="J", time=at(minute), mw=mw)
+        for minute, mw in {0: 130, 30: 130, 31: 180, 180: 180}.items()
+    ]
+    inputs += [message("dispatch-requirements", hour_start=at(0), product="regulation", mw=10)]
+    inputs += [message("dispatch-schedules", resource="PEAKER", time=at(-60), status="offline")]
+    for name, (price, fields) in units.items():
+        steps = [{"to_mw": fields["uol_mw"], "price": price}]
+        inputs += [message("dispatch-units", resource=name, participant="P", **fields)]
+        inputs += [message("dispatch-offers", resource=name, hour_start=at(0), steps=steps)]
+
+    def output(*minutes):
+        return [message("telemetry", resource="BASE", start=at(minute), mw=[140] * 50) for minute in minutes]
+
+    with dispatching(broker, network, "--no-losses") as first:
+        send(broker, inputs)
+        send(broker, output(-5, 0, 5))
+        reports(broker, 3)
+        first.process.kill()
+    with dispatching(broker, network, "--no-losses") as second:
+        send(broker, output(10, 15, 20, 25, 30))
+        reports(broker, 8)
+        eventually(lambda: values(broker, "agc", PARTITIONS)[-1]["start"] == at(35))
+        eventually(lambda: second.metric('dispatch_rtc_runs_total{outcome="solved"}') == 2)
+        assert second.stop() == 0
+
+    assert [(run["posted_at"], run["failure"]) for run in values(broker, "dispatch-rtc-runs")] == [
+        (at(minute), "") for minute in (0, 15, 30)
+    ]
+    points = values(broker, "base-points", PARTITIONS)
+    mw = {(p["resource"], p["interval_end"]): p.get("base_point_mw", 0) for p in points}
+    assert [mw["IMPORT", at(minute)] for minute in (15, 20, 35)] == [0, 20, 20]
+    assert [mw["PEAKER", at(minute)] for minute in (25, 35)] == [0, 20]
+    ticks = [
+        parse_instant(frame["start"]) + 6000 * place
+        for frame in values(broker, "agc", PARTITIONS)
+        for place in range(len(frame["mw"]))
+    ]
+    assert ticks == list(range(instant(0), instant(35) + 1, 6000))

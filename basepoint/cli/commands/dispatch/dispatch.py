@@ -62,10 +62,12 @@ def dispatcher(
     partitions: options.Partitions = options.DEFAULT_PARTITIONS,
     losses: Annotated[bool, typer.Option("--losses/--no-losses", help="Whether the network has losses.")] = True,
     solve_seconds: Annotated[float, typer.Option(min=0, help="After this, the advisory schedule binds.")] = 120,
+    rtc_seconds: Annotated[float, typer.Option(min=0, max=600, help="The time limit of each RTC run.")] = 600,
+    agc: Annotated[bool, typer.Option("--agc/--no-agc", help="Whether to send AGC signals.")] = True,
     metrics_port: Annotated[int, typer.Option(min=0, max=65535, help="For /metrics and /readyz; 0 for none.")] = 6068,
     metrics_host: options.MetricsHost = "127.0.0.1",
 ) -> None:
-    """Dispatch every five minutes of market time from Kafka, with a Faust agent, until stopped."""
+    """Run RTC, dispatch and AGC on Kafka's market time, with Faust agents, until stopped."""
     from basepoint.cli.running import serve
     from basepoint.io.network.folder import read_folder
     from processors.dispatch.dispatcher import Dispatcher
@@ -75,4 +77,4 @@ def dispatcher(
     kafka, opened = Broker(broker, prefix), read_folder(folder, network_only=True)
     warn(*opened.warnings)
     runs = Dispatcher(opened.market, losses=losses, time_limit_seconds=solve_seconds)
-    serve(run_dispatcher(kafka, runs, partitions, metrics_port, metrics_host))
+    serve(run_dispatcher(kafka, runs, partitions, metrics_port, metrics_host, agc=agc, rtc_seconds=rtc_seconds))

@@ -22,7 +22,7 @@ def commit(
     """Solve a unit commitment instance of the pglib-uc library."""
     import time
 
-    from basepoint.cli.search_progress import describe_progress, searching
+    from basepoint.cli.search_progress import describe_progress, search_options, searching
     from basepoint.io.commitment.pglib_uc import read_instance
     from basepoint.io.commitment.results import COMMIT_FILES, guard_folder, summary_bytes, write_commitment
     from processors.commitment.pglib import solve
@@ -32,7 +32,7 @@ def commit(
     problem, warnings = read_instance(instance)
     warn(*map(printable, warnings))
     guard_folder(out, COMMIT_FILES, [instance])
-    schedule = searching(lambda options: solve.commit(problem, Search(options)), gap, time_limit)
+    schedule = searching(lambda options: solve.commit(problem, Search(options)), search_options(gap, time_limit))
     progress = SearchProgress(schedule.total_cost, schedule.bound)
     summary = summary_bytes(progress, schedule.timed_out, time.monotonic() - began)
     write_commitment(out, problem, schedule, summary, instance)
@@ -58,7 +58,7 @@ def day_ahead(
     import time
 
     from basepoint.cli.market_day import market_day
-    from basepoint.cli.search_progress import describe_progress, searching
+    from basepoint.cli.search_progress import describe_progress, search_options, searching
     from basepoint.io.commitment.day_ahead import describe_day, guard_day_ahead, imbalances, write_day_ahead
     from basepoint.io.commitment.results import summary_bytes
     from basepoint.io.network.folder import read_folder, read_parameters
@@ -72,7 +72,9 @@ def day_ahead(
         market.add(override)
     start, end = market_day(opened, day)
     guard_day_ahead(out, reads)
-    cleared = searching(lambda options: clear_day(market, start, end, options, losses=losses), gap, time_limit)
+    cleared = searching(
+        lambda options: clear_day(market, start, end, options, losses=losses), search_options(gap, time_limit)
+    )
     summary = summary_bytes(
         cleared.first_pass, bool(cleared.timed_out), time.monotonic() - began, **imbalances(cleared)
     )
