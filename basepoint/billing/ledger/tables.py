@@ -84,3 +84,18 @@ open_items = _table(
 
 topic_lines = _table("topic_lines", start_ms=BigInteger, resource=Text, charge=Text, line=Text, held=Boolean)
 """The topic's newest revision of each line, kept only for resources and hours in which a folder has posted too."""
+
+disclosures = _table(
+    "disclosures",
+    number=BigInteger,
+    disclosed_ms=BigInteger,
+    disclosed_by=Text,
+    recipient=Text,
+    reason=Text,
+    participant=Text,
+    resources=Text,
+    start_ms=BigInteger,
+    end_ms=BigInteger,
+    manifest_sha256=Text,
+)
+"""A row for each folder that `disclose` wrote. `resources` is a JSON list, and is empty if all were asked for."""

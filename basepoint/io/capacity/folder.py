@@ -26,7 +26,7 @@ from schemas.messages import Message, Resource
 from schemas.months import next_month
 from schemas.outages import Outage
 
-_FILES: dict[str, tuple[type[Message], tuple[str, ...]]] = {
+FILES: dict[str, tuple[type[Message], tuple[str, ...]]] = {
     "ratings": (capacity.Rating, ("resource", "month")),
     "peaks": (capacity.LoadPeak, ("resource", "month")),
     "certified": (capacity.CertifiedSale, ()),
@@ -77,7 +77,7 @@ def read_capacity_folder(folder: Path) -> CapacityFolder:
     resources = sorted({row.message.resource for row in rows["resources"]})
     find, days = one_of("resource", resources), _days({row.message.month for row in rows["localities"]})
     reader = RecordReader(report, dict.fromkeys(("resource", "seller", "buyer"), find), days)
-    rows |= {name: reader.read(sheets[name], model, identity) for name, (model, identity) in _FILES.items()}
+    rows |= {name: reader.read(sheets[name], model, identity) for name, (model, identity) in FILES.items()}
     for name in ("ratings", "peaks", "certified", "capacity_offers"):
         if name in files and not rows[name]:
             report.warn(f"{sheets[name][0].name}: has no rows")
@@ -99,7 +99,7 @@ def _check_unread(folder: Path, contents: Contents, report: ProblemReport) -> No
     """A file that is empty or misnamed would otherwise be taken for a table with no rows."""
     read = [f"{sheet.name}/" for sheets in (contents.prices, *contents.sheets.values()) for sheet in sheets]
     for source in visible_files(folder, ProblemReport()):
-        table = nearly_named(source.name, _FILES)
+        table = nearly_named(source.name, FILES)
         if table is None or any(name.startswith(f"{source.name}/") for name in read):
             continue
         if contents.mapping and contents.mapping.rule_for(source.name).table == PASSED_OVER:

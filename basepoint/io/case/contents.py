@@ -9,7 +9,7 @@ from pathlib import Path
 
 from basepoint.io.case.exports.file_doubts import could_be_input, nearly_named, passed_over
 from basepoint.io.case.file_schemas import FILE_SCHEMAS
-from basepoint.io.case.other_tables import MASKED_BIDS, OTHER_TABLES
+from basepoint.io.case.other_tables import MANIFEST_COLUMNS, MASKED_BIDS, OTHER_TABLES
 from basepoint.io.nyiso.price_layouts import PRICE_LAYOUTS, price_layout
 from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.conventions.headings import read_heading
@@ -161,8 +161,8 @@ def _classify(sheet: Sheet, contents: Contents, report: ProblemReport) -> None:
         names = [name for name in names if name in fitting] or names
     if price_layout(sheet):
         contents.prices.append(sheet)
-    elif {"charge", "amount"} <= headers:
-        return  # lines that an earlier run wrote here
+    elif {"charge", "amount"} <= headers or headers == set(MANIFEST_COLUMNS):
+        return  # lines or a manifest that an earlier run wrote here
     elif other := _other_table(sheet):
         contents.sheets[other].append(sheet)
     elif len(names) > 1:

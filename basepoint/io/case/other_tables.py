@@ -2,6 +2,8 @@
 
 MASKED_BIDS = "masked_bids"
 """NYISO's masked generator bids, which are known by their header."""
+MANIFEST_COLUMNS = ("file", "rows", "sha256")
+"""The header of the list of files in a disclosed folder, which nothing reads."""
 
 OTHER_TABLES = {
     "components": ("resource", "hour_start", "market", "component", "value"),

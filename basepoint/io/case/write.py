@@ -30,25 +30,32 @@ _PRICE_FILES = {
 
 def write_case(folder: Path, batch: Sequence[Table]) -> None:
     """`folder` must be new or empty. Of rows with the same key and time, the later is written."""
-    groups: defaultdict[TableSchema, list[Table]] = defaultdict(list)
-    for table in batch:
-        if len(table):
-            groups[table.schema].append(table)
     try:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty; name a new folder for the case")
         folder.mkdir(parents=True, exist_ok=True)
-        for schema, parts in groups.items():
-            table = _latest(concatenate(parts))
-            if schema in _PRICE_FILES:
-                for name, columns in _price_files(table).items():
-                    _write_csv(folder / name, columns)
-            elif schema is tables.PARAMETERS:
-                (folder / "parameters.toml").write_text(_toml(table), encoding="utf-8")
-            elif schema.name in FILE_SCHEMAS:
-                _write_csv(folder / f"{schema.name}.csv", _columns(FILE_SCHEMAS[schema.name], table))
+        append_case(folder, batch, is_whole=True)
     except OSError as error:
         raise InputError(f"cannot write a case in {folder}: {error.strerror or error}") from None
+
+
+def append_case(folder: Path, batch: Sequence[Table], *, is_whole: bool = False) -> None:
+    """Adds rows to the folder's files. Give all the parameters in one call, and all of a day's day-ahead prices.
+
+    Unless the batch `is_whole`, each sample is written with its seconds, since other rows may have another spacing.
+    """
+    groups: defaultdict[TableSchema, list[Table]] = defaultdict(list)
+    for table in filter(len, batch):
+        groups[table.schema].append(table)
+    for schema, parts in groups.items():
+        table = _latest(concatenate(parts))
+        if schema in _PRICE_FILES:
+            for name, columns in _price_files(table).items():
+                _write_csv(folder / name, columns)
+        elif schema is tables.PARAMETERS:
+            (folder / "parameters.toml").write_text(_toml(table), encoding="utf-8")
+        elif schema.name in FILE_SCHEMAS:
+            _write_csv(folder / f"{schema.name}.csv", _columns(FILE_SCHEMAS[schema.name], table, is_whole))
 
 
 def _latest(table: Table) -> Table:
@@ -68,12 +75,12 @@ def _numbers(values: Array) -> Any:
     return pa.array(values + 0.0, from_pandas=True)  # NaN becomes an empty cell, and -0 becomes 0
 
 
-def _columns(file_schema: FileSchema, table: Table) -> dict[str, Any]:
+def _columns(file_schema: FileSchema, table: Table, is_whole: bool) -> dict[str, Any]:
     values = {**table.columns, file_schema.time: table["time"]}
     if table.schema is tables.BIDS:
         curve, step = np.nonzero(~np.isnan(table["to_mw"]))
         values = {name: column[curve, step] if column.ndim > 1 else column[curve] for name, column in values.items()}
-    if "hold_ms" in values and not _implied_by_spacing(table):
+    if "hold_ms" in values and not (is_whole and _implied_by_spacing(table)):
         values["seconds"] = table["hold_ms"] / SECOND
     columns = {}
     for name, field in file_schema.fields.items():
@@ -131,8 +138,9 @@ def _price_files(table: Table) -> dict[str, dict[str, Any]]:
 def _write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     texts = (text for cells in columns.values() if pa.types.is_dictionary(cells.type) for text in cells.dictionary)
     quoting = "needed" if any(set(text.as_py()) & set(',"\r\n') for text in texts) else "none"
-    with path.open("w", encoding="utf-8", newline="") as header:
-        csv.writer(header, lineterminator="\n").writerow(columns)
+    if not path.exists():
+        with path.open("w", encoding="utf-8", newline="") as header:
+            csv.writer(header, lineterminator="\n").writerow(columns)
     with path.open("ab") as file:
         options = arrow_csv.WriteOptions(include_header=False, quoting_style=quoting, batch_size=1 << 16)
         arrow_csv.write_csv(pa.table(dict(columns)), file, options)

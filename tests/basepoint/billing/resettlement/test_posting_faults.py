@@ -178,7 +178,8 @@ def test_a_preview_writes_nothing_and_says_what_the_posting_then_says(path, firs
     assert path.read_bytes() == before
     summary = preview.out.rpartition("Lines that would be posted")[0]
     assert summary.split("\n")[1].split()[:6] == ["Hudson", "Power", "LLC", "Astoria", "GT1", "energy_imbalance"]
-    assert summary in command("settle", corrected, "--ledger", path).err
+    assert "meter-far-from-telemetry" in preview.err
+    assert summary in command("settle", corrected, "--ledger", path, "--accept=meter-far-from-telemetry").err
     assert total(path) == settle(corrected).total_cents != WHOLE
 
 
