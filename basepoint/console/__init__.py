@@ -1,1 +1,1 @@
-"""The live console: its page, its JSON API, and the feeds behind them."""
+"""The console: its page, its JSON API, and the feeds behind them."""

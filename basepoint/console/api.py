@@ -1,8 +1,8 @@
 """The JSON API and the live feed. Each answer is limited to the participant that `visible_participant` gives."""
 
 import asyncio
+import time
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import date
 from itertools import islice
 from pathlib import Path
@@ -14,25 +14,34 @@ from aiohttp import web
 
 from basepoint.billing.ledger.posting import Posting
 from basepoint.billing.ledger.store import Ledger
-from basepoint.console.auth import TOKENS, refusal, visible_participant
-from basepoint.console.day import PENALTIES, span_of
-from basepoint.console.fleet import fleet_view, lines_view
+from basepoint.console.auth import TOKENS, refusal, request_token, token_participant, visible_participant
+from basepoint.console.day import span_of
 from basepoint.console.history import HistorySnapshot
-from basepoint.console.resource import resource_view
-from basepoint.console.state import ConsoleState, Listener
+from basepoint.console.state import Listener
+from basepoint.console.views.amounts import posted_lines_view
+from basepoint.console.views.changes import changes_view
+from basepoint.console.views.fleet import fleet_view, lines_view
+from basepoint.console.views.losses import events_csv, losses_view
+from basepoint.console.views.overview import attention_view, overview_view, totals_view
+from basepoint.console.views.query import (
+    STATE,
+    ViewChoice,
+    charges_of,
+    choice_of,
+    date_of,
+    instant_in,
+    number_of,
+    text_of,
+)
+from basepoint.console.views.resource import resource_view
 from basepoint.reports.explanation import explain
 from basepoint.settlement import Settlement
 from processors.settlement.line_json import lines_table
-from schemas.fields import unknown
-from schemas.limits import FIRST_YEAR, LAST_YEAR
-from schemas.lines import CHARGES
 from schemas.market_time import EASTERN
 
-STATE = web.AppKey("state", ConsoleState)
 BILLING = web.AppKey("billing", bool)
 CLOSING = web.AppKey("closing", asyncio.Event)
 MOST_POSTINGS = 10_000
-_MOST_NUMBER = (1 << 63) - 1
 _UPDATE_SECONDS, _HEARTBEAT_SECONDS = 0.5, 2
 
 routes = web.RouteTableDef()
@@ -42,40 +51,15 @@ def _json(answer: object) -> web.Response:
     return web.Response(body=orjson.dumps(answer), content_type="application/json")
 
 
-def _text(request: web.Request, name: str) -> str:
-    if not (value := request.query.get(name)):
-        raise refusal(web.HTTPBadRequest, f"the parameter {name} is needed")
-    return value
-
-
-def _number(request: web.Request, name: str, default: int, least: int, most: int = _MOST_NUMBER) -> int:
-    text = request.query.get(name, str(default))
-    if not (text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most):
-        raise refusal(web.HTTPBadRequest, f"{name} is {text[:40]!r}; it must be a whole number from {least} to {most}")
-    return int(text)
-
-
-def _day(request: web.Request) -> date:
-    if not (text := request.query.get("day")):
-        return request.app[STATE].today
-    with suppress(ValueError):
-        if date(FIRST_YEAR, 1, 1) <= (day := date.fromisoformat(text)) < date(LAST_YEAR, 12, 31):
-            return day
-    advice = f"it must be a date such as 2025-07-15, from {FIRST_YEAR} to {LAST_YEAR}"
-    raise refusal(web.HTTPBadRequest, f"day is {text[:40]!r}; {advice}")
-
-
-def _charges(request: web.Request) -> set[str]:
-    charge, only = request.query.get("charge"), request.query.get("only")
-    if charge and charge not in CHARGES:
-        raise refusal(web.HTTPBadRequest, unknown("charge", charge, CHARGES))
-    if only and only != "penalties":
-        raise refusal(web.HTTPBadRequest, f"only is {only[:40]!r}; it must be penalties")
-    return {name for name in (PENALTIES if only else CHARGES) if not charge or name == charge}
+def _download(body: bytes, name: str) -> web.Response:
+    headers = {"Content-Disposition": f'attachment; filename="basepoint-{name}.csv"'}
+    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
 
 
 def _status(request: web.Request, participant: str | None) -> dict[str, Any]:
-    return request.app[STATE].status(participant) | {"signed_in": bool(request.app[TOKENS])}
+    state, grant = request.app[STATE], request.app[TOKENS].check(request_token(request))
+    may_pause = state.source == "demo" and grant is not None and grant.participant is None
+    return state.status(participant) | {"signed_in": bool(request.app[TOKENS]), "may_pause": may_pause}
 
 
 @routes.get("/api/v1/status")
@@ -86,28 +70,74 @@ async def status(request: web.Request) -> web.Response:
 @routes.get("/api/v1/fleet")
 async def fleet(request: web.Request) -> web.Response:
     state, participant = request.app[STATE], visible_participant(request)
-    return _json(fleet_view(state, await state.day(_day(request)), participant))
+    return _json(fleet_view(state, await state.day(date_of(request)), participant))
 
 
 @routes.get("/api/v1/resource")
 async def resource(request: web.Request) -> web.Response:
-    state, participant, name, day = (
-        request.app[STATE],
-        visible_participant(request),
-        _text(request, "name"),
-        _day(request),
-    )
-    whole_day = request.query.get("hours", "3" if day == state.today else "day") == "day"
-    hours = None if whole_day else _number(request, "hours", 3, 1, 25)
-    if (view := await resource_view(state, name, day, participant, hours)) is None:
+    state, participant, day = request.app[STATE], visible_participant(request), date_of(request)
+    name = text_of(request, "name")
+    whole_day = request.query.get("hours", "3" if state.is_now(day) else "day") == "day"
+    hours = None if whole_day else number_of(request, "hours", 3, 1, 25)
+    view = await resource_view(state, name, ViewChoice(day, day, participant), hours, instant_in(request, "until"))
+    if view is None:
         raise refusal(web.HTTPNotFound, f"there is no resource {name[:200]!r} on {day}")
     return _json(view)
 
 
 @routes.get("/api/v1/lines")
 async def lines(request: web.Request) -> web.Response:
-    participant, name, charges = visible_participant(request), request.query.get("resource") or None, _charges(request)
-    return _json(lines_view(await request.app[STATE].day(_day(request)), participant, name, charges))
+    state, participant, day = request.app[STATE], visible_participant(request), date_of(request)
+    name, charges = request.query.get("resource") or None, charges_of(request)
+    if state.is_live:
+        return _json(lines_view(await state.day(day), participant, name, charges))
+    choice = ViewChoice(day, day, participant, name, charges)
+    return _json(await asyncio.to_thread(posted_lines_view, state.history.ledger, choice))
+
+
+@routes.get("/api/v1/overview")
+async def overview(request: web.Request) -> web.Response:
+    return _json(await overview_view(request.app[STATE], choice_of(request)))
+
+
+@routes.get("/api/v1/totals")
+async def totals(request: web.Request) -> web.Response:
+    return _json(await totals_view(request.app[STATE], choice_of(request)))
+
+
+@routes.get("/api/v1/losses")
+async def losses(request: web.Request) -> web.Response:
+    return _json(await losses_view(request.app[STATE], choice_of(request)))
+
+
+@routes.get("/api/v1/events.csv")
+async def events(request: web.Request) -> web.Response:
+    if (body := await events_csv(request.app[STATE], choice := choice_of(request))) is None:
+        raise refusal(web.HTTPServiceUnavailable, "the money lost is not worked out yet for every day; ask again")
+    return _download(body, f"events-{choice.first}-to-{choice.last}")
+
+
+@routes.get("/api/v1/attention")
+async def attention(request: web.Request) -> web.Response:
+    return _json(await attention_view(request.app[STATE], choice_of(request)))
+
+
+@routes.get("/api/v1/changes")
+async def changes(request: web.Request) -> web.Response:
+    ledger, participant = request.app[STATE].history.ledger, visible_participant(request)
+    return _json(await asyncio.to_thread(changes_view, ledger, participant) | {"lasting": request.app[BILLING]})
+
+
+@routes.post("/api/v1/demo/{action:pause|play}")
+async def pause(request: web.Request) -> web.Response:
+    state = request.app[STATE]
+    if token_participant(request) is not None:
+        raise refusal(web.HTTPForbidden, "pausing stops the demo for everyone, and needs the fleet's token")
+    if state.source != "demo":
+        raise refusal(web.HTTPNotFound, "only the demo can be paused")
+    state.last_price_at = time.time()
+    (state.playing.clear if request.match_info["action"] == "pause" else state.playing.set)()
+    return _json(_status(request, visible_participant(request)))
 
 
 def _csv(
@@ -123,27 +153,26 @@ def _csv(
 
 @routes.get("/api/v1/lines.csv")
 async def lines_csv(request: web.Request) -> web.Response:
-    participant, day, name = visible_participant(request), _day(request), request.query.get("resource") or None
+    participant, day, name = visible_participant(request), date_of(request), request.query.get("resource") or None
     body = await asyncio.to_thread(
-        _csv, request.app[STATE].history.snapshot(), day, participant, name, _charges(request)
+        _csv, request.app[STATE].history.snapshot(), day, participant, name, charges_of(request)
     )
-    headers = {"Content-Disposition": f'attachment; filename="basepoint-lines-{day}.csv"'}
-    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
+    return _download(body, f"lines-{day}")
 
 
 @routes.get("/api/v1/line")
 async def line(request: web.Request) -> web.Response:
-    state, participant, line_id = request.app[STATE], visible_participant(request), _text(request, "id")
+    state, participant, line_id = request.app[STATE], visible_participant(request), text_of(request, "id")
     unfiltered = await asyncio.to_thread(state.history.snapshot().revisions, line_id)
     own = {each.revision: each for each in unfiltered if participant in (None, each.participant)}
-    if (shown := own.get(_number(request, "revision", max(own, default=1), 1))) is None:
+    if (shown := own.get(number_of(request, "revision", max(own, default=1), 1))) is None:
         what = "revision of the line" if own else "line"
         raise refusal(web.HTTPNotFound, f"there is no such {what} {line_id[:300]!r}")
     day = shown.start.astimezone(EASTERN).date()
     return _json(
         {
             "day": day,
-            "today": day == state.today,
+            "today": state.is_now(day),
             "line": shown.model_dump(mode="json"),
             "explanation": explain(shown).model_dump(mode="json"),
             "revisions": [each.model_dump(mode="json") for each in own.values()],
@@ -167,7 +196,7 @@ async def postings(request: web.Request) -> web.Response:
     participant, ledger = visible_participant(request), request.app[STATE].history.ledger
     if not request.app[BILLING]:
         raise refusal(web.HTTPNotFound, "a cursor needs a lasting ledger: start the console with --ledger")
-    after, most = _number(request, "after", 0, 0), _number(request, "limit", 1000, 1, MOST_POSTINGS)
+    after, most = number_of(request, "after", 0, 0), number_of(request, "limit", 1000, 1, MOST_POSTINGS)
 
     def read() -> dict[str, Any]:
         found = ledger.postings(after, most, participant)
@@ -191,8 +220,14 @@ async def live(request: web.Request) -> web.StreamResponse:
     try:
         await response.prepare(request)
         while not request.app[CLOSING].is_set():
-            if listener.count or state.clock != clock or now() - sent_at >= _HEARTBEAT_SECONDS:
+            if (
+                listener.count
+                or listener.screened_bids
+                or state.clock != clock
+                or now() - sent_at >= _HEARTBEAT_SECONDS
+            ):
                 news = {"line_count": listener.count, "lines": [each.shown() for each in listener.lines]}
+                news["screened_bids"], listener.screened_bids = listener.screened_bids, 0
                 listener.lines.clear()
                 listener.count, sent_at, clock = 0, now(), state.clock
                 update = orjson.dumps({"status": _status(request, listener.participant)} | news)

@@ -10,7 +10,7 @@ from aiohttp import web
 from streams.runtime.tokens import Grant, Tokens, bearer
 
 STATIC = Path(__file__).with_name("static")
-PAGES = ("/", "/resource", "/lines", "/line")
+PAGES = ("/", "/resource", "/lines", "/line", "/totals", "/losses", "/attention", "/changes")
 TOKENS = web.AppKey("tokens", Tokens)
 _COOKIE = "basepoint_token"
 _RECHECK_SECONDS = 1.0
@@ -30,13 +30,13 @@ def refusal(kind: type[web.HTTPError], message: str) -> web.HTTPError:
     return kind(text=orjson.dumps({"error": message}).decode(), content_type="application/json")
 
 
-def _request_token(request: web.Request) -> str | None:
+def request_token(request: web.Request) -> str | None:
     return bearer(request.headers.get("Authorization")) or request.cookies.get(_COOKIE)
 
 
 def token_participant(request: web.Request) -> str | None:
     """The only participant whose data the request's token may read, or None if it may read the whole fleet's."""
-    if (grant := request.app[TOKENS].check(_request_token(request))) is None:
+    if (grant := request.app[TOKENS].check(request_token(request))) is None:
         error = refusal(web.HTTPUnauthorized, "send a valid token as Authorization: Bearer TOKEN")
         error.headers["WWW-Authenticate"] = "Bearer"
         raise error
@@ -77,7 +77,7 @@ async def authenticate(
     if not tokens.allows_host(request.host):
         raise refusal(web.HTTPForbidden, "with no token set, only a loopback name is served")
     if request.method == "POST" and request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
-        raise refusal(web.HTTPForbidden, "sign in and out on the console's own page")
+        raise refusal(web.HTTPForbidden, "only the console's own page may post to it")
     if request.method == "POST" and request.path == "/sign-out":
         response = web.Response(status=303, headers={"Location": "/"})
         response.del_cookie(_COOKIE)
@@ -85,10 +85,10 @@ async def authenticate(
     if request.path in PAGES:
         if request.method == "POST":
             return await _sign_in(request)
-        if tokens.check(_request_token(request)) is None:
+        if tokens.check(request_token(request)) is None:
             return _sign_in_page()
     token_participant(request)
-    watch = asyncio.create_task(_hang_up_when_revoked(request, tokens.check(_request_token(request))))
+    watch = asyncio.create_task(_hang_up_when_revoked(request, tokens.check(request_token(request))))
     try:
         return await handler(request)
     finally:
@@ -99,7 +99,7 @@ async def _hang_up_when_revoked(request: web.Request, grant: Grant | None) -> No
     """The stream of live lines stays open for days, and must not outlast its token's rights."""
     while True:
         await asyncio.sleep(_RECHECK_SECONDS)
-        if request.app[TOKENS].check(_request_token(request)) != grant and request.transport:
+        if request.app[TOKENS].check(request_token(request)) != grant and request.transport:
             request.transport.abort()
             return
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 from processors.settlement.charges import RULES, off_schedule
 from processors.settlement.formulas.rule import SettlementPeriod
 from schemas.lines import Charge
-from schemas.market_time import INTERVAL, iso, midnight, parse_instant
+from schemas.market_time import INTERVAL, hour_of, iso, midnight, parse_instant
 
 LineJson: TypeAlias = Mapping[str, Any]
 """The JSON of a line."""
@@ -80,6 +80,8 @@ class Account:
 
     lines: dict[str, LineSummary] = field(default_factory=dict)
     cents: Counter[str] = field(default_factory=Counter)
+    hourly: Counter[tuple[int, str, bool]] = field(default_factory=Counter)
+    """Cents by hour, by charge, and by whether the line is paid to the participant."""
     estimated: dict[str, LineSummary] = field(default_factory=dict)
     off_schedule: dict[str, LineSummary] = field(default_factory=dict)
     factors: dict[int, float] = field(default_factory=dict)
@@ -88,6 +90,7 @@ class Account:
     def add(self, line: LineSummary) -> None:
         self.lines[line.id] = line
         self.cents[line.charge] += line.amount_cents
+        self.hourly[hour_of(line.start), line.charge, line.amount_cents > 0] += line.amount_cents
         if line.status == "estimated":
             self.estimated[line.id] = line
         if line.charge in OFF_SCHEDULE and line.difference_mw:
@@ -98,6 +101,7 @@ class Account:
     def remove(self, line: LineSummary) -> None:
         del self.lines[line.id]
         self.cents[line.charge] -= line.amount_cents
+        self.hourly[hour_of(line.start), line.charge, line.amount_cents > 0] -= line.amount_cents
         self.estimated.pop(line.id, None)
         self.off_schedule.pop(line.id, None)
         if line.charge == Charge.REGULATION_MOVEMENT:

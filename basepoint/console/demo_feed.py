@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -13,13 +14,15 @@ import orjson
 
 from basepoint.console.day import LineSummary
 from basepoint.console.history import scratch_ledger
+from basepoint.console.live_losses import losses_from_input
 from basepoint.console.server import application, serving
 from basepoint.console.state import ConsoleState
+from basepoint.reports.money_lost.report import MoneyLost
 from processors.settlement.line_json import line_json
 from processors.settlement.lines import waiting_lines
 from schemas.lines import Line
 from schemas.market_time import HOUR, INTERVAL, MINUTE, SECOND
-from schemas.tables import TELEMETRY, Array, Table, by_hour
+from schemas.tables import TELEMETRY, Array, Table, TableSchema, by_hour, concatenate
 from streams.kafka.writer import OutgoingMessage, encode
 from streams.replay.live_order import moments
 from streams.runtime.tokens import Tokens
@@ -42,6 +45,12 @@ class EmbeddedFeed:
     def __init__(self, state: ConsoleState, app: SettlementApp) -> None:
         self._state, self._app, self._embedded = state, app, Embedded(app)
         self._newest_telemetry = 0
+        self._input: dict[TableSchema, Table] = {}
+        """All that has been sent, which for the demo is one day."""
+        state.losses.source = self._losses
+
+    async def _losses(self, day: date) -> MoneyLost:
+        return await losses_from_input(self._state, by_hour(self._input.values()), day, self._state.clock)
 
     async def send(self, messages: Iterable[OutgoingMessage]) -> None:
         state, engine = self._state, self._embedded.engine
@@ -59,6 +68,9 @@ class EmbeddedFeed:
             waiting_examples=waiting,
         )
         self._app.metrics.set_progress(0, checkpoint, {})
+        for table in batch.decoded.tables:
+            before = self._input.get(table.schema)
+            self._input[table.schema] = table if before is None else concatenate([before, table])
         state.checkpoints = [checkpoint]
         state.rejects += batch.decoded.rejects
         state.take_input(batch.decoded.tables, time.time())
@@ -80,21 +92,30 @@ def _due_by(instant: float, timeline: deque[tuple[int, list[Table]]]) -> Iterato
             yield from encode(table)
 
 
+async def _play(
+    state: ConsoleState, feed: EmbeddedFeed, timeline: deque[tuple[int, list[Table]]], opening: int, speed: float
+) -> None:
+    began = time.monotonic()
+    while timeline:
+        await asyncio.sleep(began + (timeline[0][0] - opening) / SECOND / speed - time.monotonic())
+        paused_at = time.monotonic()
+        await state.playing.wait()
+        began += time.monotonic() - paused_at
+        await feed.send(_due_by(opening + (time.monotonic() - began) * SECOND * speed, timeline))
+
+
 async def serve_demo(day: Sequence[Table], speed: float, tokens: Tokens, host: str, port: int) -> None:
     """Plays the day and serves the console until it is cancelled. `speed` is a multiple of real time."""
     opening = min(int(table["time"].min()) for table in day if table.schema is TELEMETRY) + _OPENS_AFTER
     async with started(app := SettlementApp()):
         with scratch_ledger() as ledger:
-            state = ConsoleState(ledger, simulated=True)
+            state = ConsoleState(ledger, "demo")
             feed = EmbeddedFeed(state, app)
             timeline = deque(moments(by_hour(day), INTERVAL, partial(_with_outage, opening)))
             await feed.send(_due_by(opening, timeline))
             state.ready = True
             async with serving(application(state, tokens, registry=app.metrics.registry), host, port):
-                began = time.monotonic()
-                while timeline:
-                    await asyncio.sleep(began + (timeline[0][0] - opening) / SECOND / speed - time.monotonic())
-                    await feed.send(_due_by(opening + (time.monotonic() - began) * SECOND * speed, timeline))
+                await _play(state, feed, timeline, opening, speed)
                 state.problems["demo"] = "The simulated day is over. These are its final figures."
                 log.info("The simulated day is over. The console stays up until it is stopped")
                 await asyncio.Event().wait()

@@ -7,16 +7,20 @@ takes the tail first and the ledger second, so it misses nothing; a revision tha
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import orjson
+from sqlalchemy import func, select
 
 from basepoint.billing.ledger.entries import newest_of, read_entries
 from basepoint.billing.ledger.store import Ledger
-from basepoint.console.day import LineJson, LineSummary
+from basepoint.billing.ledger.tables import postings
+from basepoint.console.day import LineJson, LineSummary, span_of
 from schemas.lines import Line
+from schemas.market_time import eastern
 
 
 @contextmanager
@@ -77,6 +81,18 @@ class HistorySnapshot(NamedTuple):
                 other = orjson.loads(unposted.pop(line["id"])) if line["id"] in unposted else line
                 yield other if other["revision"] > line["revision"] else line
         yield from map(orjson.loads, unposted.values())
+
+    def unposted_days(self, start: int, end: int) -> set[date]:
+        return {eastern(at).date() for at in {line.summary.start for line in self.tail} if start <= at < end}
+
+    def days(self, start: int, end: int) -> list[date]:
+        """The days on which a line starts in [start, end), in order. It reads one entry of an index for each."""
+        days, starts = self.unposted_days(start, end), postings.c.start_ms
+        with self.ledger.database.reading() as connection:
+            while first := connection.scalar(select(func.min(starts)).where(starts >= start, starts < end)):
+                days.add(day := eastern(first).date())
+                start = span_of(day)[1]
+        return sorted(days)
 
     def revisions(self, line_id: str) -> list[Line]:
         """Every revision of a line, oldest first."""

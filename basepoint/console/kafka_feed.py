@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import orjson
 from aiokafka import ConsumerRecord, TopicPartition
@@ -14,7 +15,9 @@ from basepoint.billing.ledger.errors import LedgerUnavailableError
 from basepoint.billing.sink.bookmarks import UNREAD, StoredOffset, check_bookmarks, read_bookmarks
 from basepoint.console.day import LineSummary, span_of
 from basepoint.console.history import Unposted
+from basepoint.console.live_losses import losses_from_topics
 from basepoint.console.recent import recent_ranges
+from basepoint.console.screen_feed import follow_screens
 from basepoint.console.state import KEPT_REJECTS, ConsoleState
 from schemas.lines import Line, Reject
 from schemas.market_time import HOUR, SECOND
@@ -43,6 +46,7 @@ class KafkaFeed:
 
     def __init__(self, state: ConsoleState, broker: Broker, partitions: int) -> None:
         self._state, self._broker, self._partitions = state, broker, partitions
+        state.losses.source = partial(losses_from_topics, state, broker)
         self._decoder = Decoder(0, 1)
         self._lines: dict[TopicPartition, int] = {}
         """The next offset to read on each partition of the settlements topic."""
@@ -62,6 +66,7 @@ class KafkaFeed:
             self._follow_input(),
             self._watch_checkpoints(),
             self._watch_ledger(),
+            follow_screens(self._state, self._broker),
         )
 
     def _read_stored_offsets(self) -> dict[int, StoredOffset]:

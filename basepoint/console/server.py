@@ -15,6 +15,7 @@ from basepoint.billing.ledger.errors import LedgerError
 from basepoint.console import api
 from basepoint.console.auth import PAGES, STATIC, TOKENS, add_headers, authenticate, refusal, token_participant
 from basepoint.console.state import ConsoleState
+from basepoint.console.views.query import STATE
 from schemas.errors import BasepointError
 from streams.runtime.tokens import Tokens
 
@@ -62,16 +63,17 @@ def application(
 
     async def end_feeds(app: web.Application) -> None:
         app[api.CLOSING].set()
+        await state.losses.close()
 
     app = web.Application(middlewares=[authenticate, _plain_errors], client_max_size=4096)
-    app[api.STATE], app[api.BILLING], app[api.CLOSING], app[TOKENS] = state, billing, asyncio.Event(), tokens
+    app[STATE], app[api.BILLING], app[api.CLOSING], app[TOKENS] = state, billing, asyncio.Event(), tokens
     app.on_response_prepare.append(add_headers)
     app.on_shutdown.append(end_feeds)
     plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
-    assets = [path for path in STATIC.iterdir() if path.suffix in (".js", ".css")]
+    assets = [path for path in STATIC.rglob("*") if path.suffix in (".js", ".css")]
     app.add_routes(api.routes)
     app.add_routes([web.get(page, _file(STATIC / "index.html", "no-store")) for page in PAGES])
-    app.add_routes([web.get(f"/static/{path.name}", _file(path)) for path in assets])
+    app.add_routes([web.get(f"/static/{path.relative_to(STATIC).as_posix()}", _file(path)) for path in assets])
     app.add_routes([web.get("/plotly.js", _file(plotly)), web.get("/metrics", metrics)])
     app.add_routes([web.get("/healthz", health), web.get("/readyz", readiness)])
     return app

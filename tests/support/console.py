@@ -1,7 +1,8 @@
 """A console in this process, on the embedded mode, and the small market that its tests send to it."""
 
 import asyncio
-from contextlib import AsyncExitStack, asynccontextmanager
+import subprocess
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 import aiohttp
 import orjson
@@ -14,7 +15,7 @@ from streams.runtime.tokens import Tokens
 from streams.runtime.web import started
 from streams.settlement.app import SettlementApp
 from tests.support.market import Market
-from tests.support.system import free_port
+from tests.support.system import BASEPOINT, free_port
 
 
 def two_units():
@@ -86,3 +87,32 @@ async def running_console(tokens=None):
                 yield console
             finally:
                 await console.stop()
+
+
+async def until(client, route, holds, **query):
+    async with asyncio.timeout(120):
+        while not holds(answer := await client.api(route, **query)):
+            await asyncio.sleep(0.1)
+    return answer
+
+
+@asynccontextmanager
+async def served(*arguments):
+    async with aiohttp.ClientSession() as session:
+        client = Client(session, free_port())
+        process = subprocess.Popen([*BASEPOINT, *arguments, f"--port={client.port}"])
+        try:
+            while process.poll() is None:
+                with suppress(aiohttp.ClientError):
+                    if (await client.fetch("/readyz"))[0] == 200:
+                        break
+                await asyncio.sleep(0.1)
+            yield client
+            process.terminate()
+            assert await asyncio.to_thread(process.wait, 30) == 0
+        finally:
+            process.kill()
+
+
+def figure(page, tile):
+    return page.locator(f"#{tile} .figure")

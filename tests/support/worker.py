@@ -81,6 +81,10 @@ class DispatcherProcess(WorkerProcess):
     SUBCOMMAND = "dispatcher"
 
 
+class ScreenProcess(WorkerProcess):
+    SUBCOMMAND = "screen"
+
+
 def send(broker, messages, ahead=False):
     async def work():
         async with publisher(broker, PARTITIONS) as out:

@@ -13,18 +13,11 @@ export function h(tag, attributes, ...children) {
   return element;
 }
 
-// A heading that ends in ">" marks a column of numbers, which is aligned right.
-export function table(label, headings, rows) {
-  const heading = (text) => h("th", { scope: "col", class: text.endsWith(">") && "number" }, text.replace(/>$/, ""));
-  return h("table", { "aria-label": label }, h("thead", {}, h("tr", {}, headings.map(heading))), h("tbody", {}, rows));
-}
-
-export const number = (...content) => h("td", { class: "number" }, content);
-
 export function panel(id, title, content, ...tools) {
-  return h("section", { id, class: "panel" },
-    h("div", { class: "heading" }, h("h2", {}, title), tools),
-    h("div", { class: "scroll" }, content));
+  const body = h("div", { class: "scroll" }, content);
+  // With no link inside, a keyboard could not otherwise scroll it.
+  if (!body.querySelector("a, #chart")) body.tabIndex = 0;
+  return h("section", { id, class: "panel" }, h("div", { class: "heading" }, h("h2", {}, title), tools), body);
 }
 
 export function tile(id, title, figure, detail, tone = "") {

@@ -5,15 +5,21 @@ import { dollars } from "./format.js";
 
 export const parameter = (name) => new URLSearchParams(location.search).get(name);
 
-// An address that keeps the chosen day and participant. A parameter that is null is left out.
+export const isSpan = () => Boolean(parameter("from") || parameter("to"));
+
+// An address that keeps the chosen participant, and the chosen days unless it names its own. Null is left out.
 export function address(path, parameters = {}) {
-  const all = { ...parameters, day: parameter("day"), participant: parameter("participant"), ...parameters };
+  const days = ["day", "from", "to"];
+  const kept = days.some((name) => name in parameters) ? ["participant"] : [...days, "participant"];
+  const all = { ...parameters, ...Object.fromEntries(kept.map((name) => [name, parameter(name)])), ...parameters };
   const query = new URLSearchParams(Object.entries(all).filter(([, value]) => value)).toString();
   return query ? `${path}?${query}` : path;
 }
 
-export const here = (changes) =>
-  address(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...changes });
+export function here(changes) {
+  const others = [...new URLSearchParams(location.search)].filter(([name]) => !["day", "from", "to"].includes(name));
+  return address(location.pathname, { ...Object.fromEntries(others), ...changes });
+}
 
 export const resourceAddress = (name) => address("/resource", { name });
 export const lineAddress = (id) => address("/line", { id });
@@ -28,8 +34,14 @@ export function lineAmount(line) {
   ];
 }
 
-export const download = (parameters) =>
-  h("a", { class: "button", href: address("/api/v1/lines.csv", parameters), download: true }, "Download CSV");
+export const resourceLink = (name) => h("a", { href: resourceAddress(name) }, name);
+
+// The chart around an event: three hours if it fits in them, and otherwise the day.
+export function eventAddress({ resource, day, start, end }) {
+  const spare = 3 * 3600e3 - (Date.parse(end) - Date.parse(start));
+  const until = new Date(Date.parse(end) + spare / 2).toISOString().replace(/\.\d+/, "");
+  return address("/resource", { name: resource, day, ...(spare > 0 ? { hours: "3", until } : { hours: "day" }) });
+}
 
 export const crumbs = (...steps) =>
   h("nav", { class: "crumbs", "aria-label": "Breadcrumb" }, h("a", { href: address("/") }, "Fleet"),

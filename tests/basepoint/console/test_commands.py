@@ -2,10 +2,7 @@
 
 import asyncio
 import socket
-import subprocess
-from contextlib import asynccontextmanager, suppress
 
-import aiohttp
 import orjson
 import pytest
 from aiokafka import TopicPartition
@@ -17,37 +14,12 @@ from schemas.topics import TOPICS
 from streams.kafka.broker import SETTLEMENTS
 from streams.kafka.writer import OutgoingMessage, publisher
 from streams.settlement.progress import wait_for_workers
-from tests.support.console import Client, interval, two_units
+from tests.support.console import interval, served, two_units, until
 from tests.support.market import START, Market
-from tests.support.system import BASEPOINT, free_port, run
+from tests.support.system import free_port, run
 from tests.support.worker import PARTITIONS, WorkerProcess, flags
 
 T0 = int(START.timestamp()) * 1000
-
-
-async def until(client, route, holds, **query):
-    async with asyncio.timeout(120):
-        while not holds(answer := await client.api(route, **query)):
-            await asyncio.sleep(0.1)
-    return answer
-
-
-@asynccontextmanager
-async def served(*arguments):
-    async with aiohttp.ClientSession() as session:
-        client = Client(session, free_port())
-        process = subprocess.Popen([*BASEPOINT, *arguments, f"--port={client.port}"])
-        try:
-            while process.poll() is None:
-                with suppress(aiohttp.ClientError):
-                    if (await client.fetch("/readyz"))[0] == 200:
-                        break
-                await asyncio.sleep(0.1)
-            yield client
-            process.terminate()
-            assert await asyncio.to_thread(process.wait, 30) == 0
-        finally:
-            process.kill()
 
 
 async def settle(broker, *messages):

@@ -1,51 +1,26 @@
 """The page, in Chromium."""
 
 import re
-import shutil
 import time
 
-import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
-from tests.support.console import interval, running_console, two_units
+from tests.support.console import figure, interval, running_console, two_units
 from tests.support.market import Market
-from tests.support.system import require
-
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-async def page():
-    """In a zone far from New York. It must meet no error of script, and ask nothing of another host."""
-    require("chromium")
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        page = await browser.new_page(viewport={"width": 1366, "height": 768}, timezone_id="Asia/Tokyo")
-        errors, asked = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: asked.append(request.url))
-        yield page
-        await browser.close()
-    assert (errors, [url for url in asked if not url.startswith("http://127.0.0.1:")]) == ([], [])
-
-
-def figure(page, tile):
-    return page.locator(f"#{tile} .figure")
 
 
 async def test_from_the_fleet_to_a_resource_to_a_line_as_an_interval_and_a_revision_arrive(console, page):
     await page.goto(console.url)
-    await expect(figure(page, "net")).to_have_text("+$840.00")
+    await expect(figure(page, "net")).to_have_text("$840.00")
     await expect(page.locator("#clock")).to_have_text("Sat, Apr 13, 2024 10:10 EDT")
 
     await console.send(interval(2, alpha=60))
-    await expect(figure(page, "net")).to_have_text("+$1,130.00")
+    await expect(figure(page, "net")).to_have_text("$1,130.00")
     await expect(page.locator("#resources tbody tr").first).to_contain_text("30.0 MW under schedule")
 
     await page.locator("#signal").get_by_role("link", name="ALPHA").click()
     await expect(page.locator("#chart .bars .point")).to_have_count(4)
-    await expect(page.locator("#chart .xtick").last).to_have_text("10:00")
+    await expect(page.locator("#chart .xtick").last).to_have_text("10:15")
     await console.send(interval(3))
     await expect(page.locator("#chart .bars .point")).to_have_count(5)
     assert await page.evaluate("chart.data.find(trace => trace.name === 'Actual').y") == [90, 60, 90, 90, None]
@@ -68,9 +43,9 @@ async def test_from_the_fleet_to_a_resource_to_a_line_as_an_interval_and_a_revis
 
 async def test_the_net_of_a_whole_states_fleet_fits_its_tile(console, page):
     await page.goto(console.url)
-    await expect(figure(page, "net")).to_have_text("+$840.00")
+    await expect(figure(page, "net")).to_have_text("$840.00")
     await console.send(Market().day_ahead("ALPHA", energy_mw=900_000).price(0, 3600, 500, market="day_ahead"))
-    await expect(figure(page, "net")).to_have_text(re.compile(r"\+\$4\d\d,"))
+    await expect(figure(page, "net")).to_have_text(re.compile(r"\$4\d\d,"))
     assert await figure(page, "net").evaluate("figure => figure.scrollWidth <= figure.clientWidth")
 
 
@@ -85,7 +60,7 @@ async def test_stale_data_and_a_lost_connection_are_announced_and_mend_without_a
     await expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     await console.send(interval(2))
     await console.start()
-    await expect(figure(page, "net")).to_have_text("+$1,260.00")
+    await expect(figure(page, "net")).to_have_text("$1,260.00")
     await expect(page.get_by_role("alert")).to_be_hidden()
     assert await page.evaluate("window.sameDocument")
 
@@ -99,14 +74,14 @@ async def test_the_keyboard_finds_a_resource_whose_name_is_markup_and_it_stays_t
     await page.keyboard.press("/")
     await page.keyboard.type("IMG")
     await expect(page.locator("#resources tbody th")).to_have_text([name])
-    await page.keyboard.press("Tab")
-    await page.keyboard.press("Tab")
+    for _ in ("the table's CSV button", "the first row"):
+        await page.keyboard.press("Tab")
     await console.send(interval(2))
-    await expect(figure(page, "net")).to_have_text("+$1,360.00")
+    await expect(figure(page, "net")).to_have_text("$1,360.00")
     await page.keyboard.press("Enter")
     await expect(page.locator("h1")).to_have_text(name)
     async with page.expect_download() as download:
-        await page.get_by_role("link", name="Download CSV").press("Enter")
+        await page.get_by_role("link", name="Lines as CSV").press("Enter")
     assert "<b>P</b>,energy_imbalance" in (await (await download.value).path()).read_text()
     await page.locator("#lines").get_by_role("link", name="$100.00").press("Enter")
     await expect(page.locator("#amount")).to_contain_text("paid to <b>P</b>")
@@ -142,3 +117,14 @@ async def test_novembers_two_one_oclocks_are_told_apart(page):
         periods = [f"01:00 {zone}\N{EN DASH}01:05" for zone in ("EST", "EDT")]
         await expect(page.locator("#lines tbody th")).to_have_text(periods)
         await expect(page.locator("#chart .xtick").filter(has_text="01:00")).to_have_count(2)
+
+
+async def test_there_is_no_all_clear_without_data_or_without_a_server(console, page):
+    await page.goto(f"{console.url}/?participant=Nobody")
+    await expect(figure(page, "signal")).to_have_text("No data")
+    await expect(page.locator("#attention")).to_contain_text("Unknown")
+    await page.goto(console.url)
+    await expect(page.locator("#signal")).to_contain_text("All are following")
+    await console.stop()
+    await expect(figure(page, "signal")).to_have_text("Unknown")
+    await expect(page.locator("#attention")).to_contain_text("Unknown")

@@ -1,9 +1,14 @@
+from datetime import date
+
 import pytest
 
+from basepoint.billing.invoices.periods import close_period
+from basepoint.console import api
 from basepoint.console.server import application
+from schemas.market_time import midnight
 from streams.kafka.writer import OutgoingMessage
 from streams.runtime.tokens import Tokens
-from tests.support.console import interval, next_update, running_console, two_units
+from tests.support.console import interval, next_update, running_console, two_units, until
 from tests.support.market import START, Market, at
 from tests.support.system import run
 
@@ -36,7 +41,12 @@ async def test_a_participant_learns_nothing_of_another_on_any_route(console):
     await console.send(interval(3, bravo=None), interval(4, bravo=None))
     kinds = {item["kind"] for item in (await console.api("fleet", SOUTH))["attention"]}
     assert kinds == {"silent", "estimated", "waiting", "rejects"}
-    for route in ("status", "fleet", "lines", "lines.csv", "postings"):
+    await until(console, "losses", lambda losses: not losses["updating"], token=FLEET)
+    for route in ("attention", "events.csv", "changes"):
+        status, text = await console.fetch(f"/api/v1/{route}", NORTH)
+        assert (route, status, "South" in text or "BRAVO" in text) == (route, 200, False)
+        assert route == "changes" or "BRAVO" in (await console.fetch(f"/api/v1/{route}", SOUTH))[1]
+    for route in ("status", "fleet", "lines", "lines.csv", "postings", "overview", "totals", "losses"):
         assert "South" in (await console.fetch(f"/api/v1/{route}", FLEET))[1]
         status, text = await console.fetch(f"/api/v1/{route}", NORTH)
         assert (route, status, "North" in text, "South" in text or "BRAVO" in text) == (route, 200, True, False)
@@ -55,9 +65,25 @@ async def test_anothers_resource_or_line_looks_like_one_that_does_not_exist(cons
         assert (status, text.replace("BRAVO", "ZULU")) == (404, absent[1])
 
 
+async def test_anothers_resource_narrows_a_span_as_one_that_does_not_exist_does(console):
+    await until(console, "losses", lambda losses: not losses["updating"], token=FLEET)
+    for route in ("overview", "totals", "losses", "attention", "events.csv"):
+        theirs, absent = [await console.fetch(f"/api/v1/{route}", NORTH, resource=name) for name in ("BRAVO", "ZULU")]
+        assert (route, theirs) == (route, absent)
+
+
+async def test_changes_since_an_invoice_show_only_the_participants_own(console):
+    close_period(console.state.history.ledger, midnight(date(2024, 4, 14)), force=True)
+    await console.send(Market().telemetry(59, name="BRAVO"), Market().telemetry(87, name="ALPHA"))
+    found = await console.api("changes", NORTH)
+    assert ([row["amount_cents"] for row in found["adjustments"]], "South" in str(found)) == ([-1000], False)
+
+
 async def test_a_participant_cannot_ask_as_another_or_read_the_fleets_metrics(console):
-    for route in ("status", "fleet", "resource", "lines", "lines.csv", "line", "postings", "live"):
-        assert (await console.fetch(f"/api/v1/{route}", NORTH, participant="South", name="BRAVO", id=BRAVO))[0] == 403
+    for path in (route.path for route in api.routes if route.method == "GET"):
+        assert (path, (await console.fetch(path, NORTH, participant="South", name="BRAVO", id=BRAVO))[0]) == (path, 403)
+    pausing = console.session.post(f"{console.url}/api/v1/demo/pause", headers={"Authorization": f"Bearer {NORTH}"})
+    assert (await pausing).status == 403
     assert (await console.fetch("/metrics", NORTH))[0] == 403
     assert "basepoint_lines_total" in (await console.fetch("/metrics", FLEET))[1]
 

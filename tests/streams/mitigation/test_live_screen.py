@@ -12,11 +12,7 @@ from streams.mitigation.screener import Screener
 from tests.support.kafka import make_topic
 from tests.support.mitigation import Folder, at
 from tests.support.system import eventually
-from tests.support.worker import PARTITIONS, WorkerProcess, records, send
-
-
-class ScreenProcess(WorkerProcess):
-    SUBCOMMAND = "screen"
+from tests.support.worker import PARTITIONS, ScreenProcess, records, send
 
 
 @pytest.fixture

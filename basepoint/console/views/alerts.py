@@ -3,7 +3,7 @@
 import time
 from base64 import b64decode
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Literal, NamedTuple
 
@@ -21,14 +21,16 @@ _LEDGER_SLACK_LINES = 20_000
 class Alert(NamedTuple):
     """One entry of the console's list of what needs attention, with the resource or line that it links to."""
 
-    kind: Literal["penalty", "silent", "waiting", "rejects", "late", "ledger", "estimated"]
+    kind: Literal[
+        "penalty", "silent", "waiting", "rejects", "late", "ledger", "estimated", "bid", "doubt", "held", "input"
+    ]
     severity: Literal["alarm", "warning", "note"]
     text: str
     resource: str | None = None
     line: str | None = None
 
 
-def _count(number: int, noun: str, at_least: bool = False) -> str:
+def counted(number: int, noun: str, at_least: bool = False) -> str:
     return f"{'At least ' if at_least else ''}{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -52,7 +54,7 @@ def _estimates(summaries: Mapping[str, ResourceSummary]) -> Iterator[Alert]:
     for resource, summary in summaries.items():
         if summary.estimated:
             first = min(summary.estimated, key=lambda line: line.start)
-            text = f"has {_count(len(summary.estimated), 'estimated line')}, from {eastern(first.start):%H:%M}"
+            text = f"has {counted(len(summary.estimated), 'estimated line')}, from {eastern(first.start):%H:%M}"
             yield Alert("estimated", "warning", text, resource, first.id)
 
 
@@ -66,7 +68,7 @@ def _waiting(state: ConsoleState, participant: str | None) -> Iterator[Alert]:
     )
     if needs:
         count = needs.total() if participant else sum(checkpoint.waiting_lines for checkpoint in state.checkpoints)
-        lines = _count(count, "line", at_least=bool(participant))
+        lines = counted(count, "line", at_least=bool(participant))
         yield Alert("waiting", "warning", f"{lines} not settled, waiting for: {', '.join(sorted(needs))}")
 
 
@@ -77,7 +79,7 @@ def _rejects(state: ConsoleState, participant: str | None) -> Iterator[Alert]:
 
     since = time.time() - _REJECT_SECONDS
     if recent := [reject for reject in state.rejects if reject.time.timestamp() > since and visible(reject)]:
-        count, last = _count(len(recent), "message", at_least=len(recent) == KEPT_REJECTS), recent[-1]
+        count, last = counted(len(recent), "message", at_least=len(recent) == KEPT_REJECTS), recent[-1]
         # The detail quotes the message, which may be another participant's, sent under the wrong key.
         why = last.reason if participant else last.detail[:160]
         yield Alert("rejects", "warning", f"{count} rejected in the last hour. The last, on {last.topic}: {why}")
@@ -92,7 +94,7 @@ def _pipeline(state: ConsoleState) -> Iterator[Alert]:
     elif (unposted := state.history.unposted) > _LEDGER_SLACK_LINES:
         yield Alert("ledger", "warning", f"The ledger is {unposted:,} lines behind the topic")
     if late := sum(checkpoint.late_rows for checkpoint in state.checkpoints):
-        yield Alert("late", "note", f"{_count(late, 'row')} came after the horizon; `basepoint resettle` settles them")
+        yield Alert("late", "note", f"{counted(late, 'row')} came after the horizon; `basepoint resettle` settles them")
 
 
 def current_alerts(
@@ -116,4 +118,8 @@ def current_alerts(
             _waiting(state, participant),
             _rejects(state, participant),
         )
+    return by_urgency(items)
+
+
+def by_urgency(items: Iterable[Alert]) -> list[Alert]:
     return sorted(items, key=lambda item: ("alarm", "warning", "note").index(item.severity))

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import Any
 
-from basepoint.console.alerts import current_alerts
 from basepoint.console.day import Day, ResourceSummary, by_charge, sums
 from basepoint.console.signals import Signals
 from basepoint.console.state import ConsoleState
+from basepoint.console.views.alerts import current_alerts
 from schemas.market_time import iso
 
 MOST_LINES = 500
@@ -34,7 +34,7 @@ def _price(signals: Signals, day: Day, participant: str | None) -> dict[str, Any
 
 
 def fleet_view(state: ConsoleState, day: Day, participant: str | None) -> dict[str, Any]:
-    today = day.date == state.today
+    today = state.is_now(day.date)
     now = state.clock if today else None
     summaries = {resource: ResourceSummary(accounts, now) for resource, accounts in day.accounts(participant).items()}
     since = {name: state.silent_since(name, participant) for name in state.signals.resources()} if today else {}
@@ -71,5 +71,6 @@ def lines_view(day: Day, participant: str | None, resource: str | None, charges:
         "day": day.date,
         "count": len(lines),
         "amount_cents": sum(line.amount_cents for line in lines),
+        "paid_cents": sum(max(line.amount_cents, 0) for line in lines),
         "lines": [line.shown() for line in largest],
     }
