@@ -17,7 +17,12 @@ from schemas.errors import BasepointError
 from streams.kafka.broker import Broker
 
 _START_SECONDS = 60
-_WATCHED = ("basepoint_lag_messages", "process_resident_memory_bytes", "basepoint_restore_duration_seconds")
+_WATCHED = (
+    "basepoint_lag_messages",
+    "process_resident_memory_bytes",
+    "basepoint_restore_duration_seconds",
+    "process_cpu_seconds_total",
+)
 
 
 class WorkerCounters(NamedTuple):
@@ -28,6 +33,7 @@ class WorkerCounters(NamedTuple):
     memory_bytes: float
     """The largest worker's memory, or 0 where the system does not report it."""
     open_partitions: int
+    cpu_seconds: float
 
 
 class Workers:
@@ -52,9 +58,10 @@ class Workers:
                     lines = [line for line in (await response.text()).splitlines() if line.startswith(_WATCHED)]
                 self.serving_since = self.serving_since or time.time()
                 for family in text_string_to_metric_families("\n".join(lines)):
-                    watched[family.name] += [sample.value for sample in family.samples]
-        lag, memory, open_partitions = watched.values()
-        return WorkerCounters(time.time(), sum(lag), max(memory, default=0), len(open_partitions))
+                    for sample in family.samples:
+                        watched[sample.name].append(sample.value)
+        lag, memory, open_partitions, cpu = watched.values()
+        return WorkerCounters(time.time(), sum(lag), max(memory, default=0), len(open_partitions), sum(cpu))
 
 
 def _free_port() -> int:

@@ -42,9 +42,8 @@ async def week(address: str, rounds: int) -> None:
             await harness.catch_up(broker)
             restores.append(time.time() - workers.serving_since)
     days = ", ".join(f"{peak:,.0f}" for peak in peaks)
-    harness.row(
-        "A worker's memory with a full horizon", f"{max(peaks):,.0f} MB", "", "", "under 1 GB", max(peaks) < 1000
-    )
+    most = max(peaks)
+    harness.row("A worker's memory with a full horizon", f"{most:,.0f} MB", "", "", "at most 350 MB", most <= 350)
     growth = peaks[-1] / peaks[2]
     harness.row(
         "Its peak on each day of a week",

@@ -70,10 +70,11 @@ async def delete_topics(broker: Broker, *names: str) -> None:
 
 
 class Usage(NamedTuple):
-    """The wall-clock time and peak memory of a process."""
+    """The wall-clock time, peak memory and CPU time of a process."""
 
     seconds: float
     peak_bytes: int
+    cpu_seconds: float
 
 
 def timed(*command: Any) -> Usage:
@@ -83,7 +84,7 @@ def timed(*command: Any) -> Usage:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command} failed")
-    return Usage(time.perf_counter() - began, usage.ru_maxrss * 1024)
+    return Usage(time.perf_counter() - began, usage.ru_maxrss * 1024, usage.ru_utime + usage.ru_stime)
 
 
 def spread(values: Sequence[float], form: str) -> str:
@@ -96,11 +97,19 @@ def row(measure: str, ours: str, baseline: str, result: str, target: str, met: b
     print(f"| {measure} | {ours} | {baseline} | {result} | {target} | {'met' if met else '**missed**'} |", flush=True)
 
 
+def figure(measure: str, ours: str, result: str = "", baseline: str = "") -> None:
+    """A row that has no target."""
+    print(f"| {measure} | {ours} | {baseline} | {result} | | |", flush=True)
+
+
 def ratio_row(
     measure: str, ours: Sequence[float], theirs: Sequence[float], form: str, unit: str, low: float = 0, high: float = 0
 ) -> None:
     """Ratios are taken round by round."""
     ratios = [mine / other for mine, other in zip(ours, theirs, strict=True)]
+    if not low and not high:
+        figure(measure, spread(ours, form) + unit, spread(ratios, ".2f"), spread(theirs, form) + unit)
+        return
     middle = statistics.median(ratios)
     target, met = (f"at least {low:g}", middle >= low) if low else (f"at most {high:g}", middle <= high)
     row(measure, spread(ours, form) + unit, spread(theirs, form) + unit, spread(ratios, ".2f"), target, met)

@@ -2,7 +2,7 @@
 
 aiokafka decodes inside `getmany`. An error there is raised again on every later fetch, and loses the records that the
 same call had already taken from other partitions. It has no hook for this, so `install` replaces two of its classes.
-They behave as its own until decoding fails.
+They behave as its own until decoding fails, unless the consumer asks for `light_records`.
 """
 
 import logging
@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.record.default_records import DefaultRecord, _DefaultRecordBatchPy
@@ -31,6 +32,24 @@ def install() -> None:
     fetcher.MemoryRecords, fetcher.PartitionRecords = _FetchedBytes, _FetchedRecords
 
 
+def light_records(value: bytes | None) -> bytes | None:
+    """As a consumer's `value_deserializer`, it makes the consumer give `_LightRecord`s, which are quicker to make."""
+    return value
+
+
+class _LightRecord(msgspec.Struct, gc=False):
+    """The fields of a ConsumerRecord that Basepoint reads."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    timestamp_type: int
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes]]
+
+
 def damage(record: ConsumerRecord) -> str | None:
     """Why the record's bytes could not be read, or None if they could."""
     cause = dict(record.headers).get(DAMAGED_HEADER) if record.value is None else None
@@ -49,6 +68,13 @@ class _FetchedBytes:
 class _FetchedRecords(fetcher.PartitionRecords):  # type: ignore[misc]
     _records: Any
     _records_iterator: Any
+
+    def _consumer_record(self, at: TopicPartition, read: Any) -> ConsumerRecord:
+        if self._value_deserializer is not light_records:
+            return super()._consumer_record(at, read)
+        return _LightRecord(
+            at[0], at[1], read.offset, read.timestamp, read.timestamp_type, read.key, read.value, read.headers
+        )
 
     def __next__(self) -> ConsumerRecord:
         try:

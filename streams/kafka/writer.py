@@ -1,7 +1,6 @@
 """Writes to Kafka: tables as input messages, and any records in whole batches."""
 
 import asyncio
-import zlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
@@ -13,6 +12,7 @@ import orjson
 from aiokafka.partitioner import murmur2
 from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.util import calc_crc32c
+from isal import isal_zlib
 
 from schemas import tables
 from schemas.limits import MAX_SAMPLES_IN_MESSAGE
@@ -27,7 +27,7 @@ Record: TypeAlias = tuple[bytes | None, bytes, list[tuple[str, bytes]]]
 RoutedRecords: TypeAlias = Mapping[tuple[str, int], list[Record]]
 """Records by their destination: a topic's name without the prefix, and a partition."""
 SEND_SECONDS = 60
-_GZIP_LEVEL = 3
+_GZIP_LEVEL = 2
 
 
 class OutgoingMessage(NamedTuple):
@@ -75,7 +75,7 @@ def _frames(table: Table) -> Iterator[dict[str, Any]]:
 
 
 class _GzipBatch(BatchBuilder):  # type: ignore[misc]
-    """A batch under gzip, the one codec that every consumer has. aiokafka's own takes the slowest level."""
+    """A batch under gzip, the one codec that every consumer has. ISA-L makes it five times as fast as zlib."""
 
     # Places in the header of a batch, in Kafka's message format 2.
     _LENGTH, _CRC, _CODEC, _RECORDS = slice(8, 12), slice(17, 21), 22, 61
@@ -84,7 +84,8 @@ class _GzipBatch(BatchBuilder):  # type: ignore[misc]
     def _build(self) -> bytearray:
         if self._buffer is None:
             plain = super()._build()
-            built = bytearray(plain[: self._RECORDS]) + zlib.compress(plain[self._RECORDS :], _GZIP_LEVEL, wbits=31)
+            records = isal_zlib.compress(memoryview(plain)[self._RECORDS :], _GZIP_LEVEL, wbits=31)
+            built = bytearray(plain[: self._RECORDS]) + records
             built[self._CODEC] |= 1
             built[self._LENGTH] = (len(built) - self._LENGTH.stop).to_bytes(4)
             built[self._CRC] = calc_crc32c(bytes(built[self._CRC.stop :])).to_bytes(4)

@@ -71,7 +71,8 @@ class FencedProducer:
         aiokafka keeps that error to itself, and answers the next call as if the caller had broken the order of calls.
         """
         for work in (self.producer._sender.sender_task, self.producer._txn_manager.wait_for_transaction_end()):
-            if work and work.done() and not work.cancelled() and isinstance(error := work.exception(), KafkaError):
+            error: Exception | None = work.exception() if work and work.done() and not work.cancelled() else None
+            if error and issubclass(type(error), KafkaError):
                 return error
         return None
 

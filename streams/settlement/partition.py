@@ -14,6 +14,7 @@ from processors.settlement.lines import Lines
 from schemas import tables
 from schemas.market_time import ALWAYS, FOREVER, HOUR
 from schemas.topics import TOPICS
+from streams.kafka.batches import light_records
 from streams.kafka.broker import REJECTS, SETTLEMENTS, STATE, Broker, TopicsError
 from streams.kafka.errors import REBUILD_ADVICE
 from streams.kafka.reader import read_topic
@@ -59,7 +60,7 @@ async def open_partition(
     # The name "book" must stay: a worker fences one of an earlier release only if their transactional ids are equal.
     async with (
         fenced_producer(broker, f"book-{number}", STATE, number, TRANSACTION_SECONDS) as producer,
-        broker.consumer(**reading) as consumer,
+        broker.consumer(value_deserializer=light_records, **reading) as consumer,
         broker.consumer(isolation_level="read_uncommitted") as checker,
     ):
         state = StateLog(SettlementEngine(horizon_hours))
