@@ -46,13 +46,16 @@ class ProgressLine:
         self._began = self._shown = time.monotonic()
 
     def advance(self, market_time: int, messages: int) -> None:
-        from schemas.market_time import eastern
+        from schemas.market_time import ALWAYS, DAY, eastern
 
         self.messages += messages
         now, live = time.monotonic(), sys.stderr.isatty()
         if now - self._shown >= (0.2 if live else _LOG_SECONDS):
             self._shown, rate = now, self.messages / (now - self._began)
-            text = f"{eastern(market_time):%Y-%m-%d %H:%M} Eastern: {self.messages:,} messages, {rate:,.0f} a second"
+            # Registrations and parameters may have no date, and then fall due at the start of time.
+            dated = market_time > ALWAYS + DAY
+            reached = f"{eastern(market_time):%Y-%m-%d %H:%M} Eastern" if dated else "Input with no date"
+            text = f"{reached}: {self.messages:,} messages, {rate:,.0f} a second"
             print(_ERASE + text if live else text, end="" if live else "\n", file=sys.stderr, flush=True)
 
     def erase(self) -> None:

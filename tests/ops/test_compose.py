@@ -15,13 +15,12 @@ from pathlib import Path
 import pytest
 import yaml
 
-from basepoint.billing.ledger.store import Ledger
 from basepoint.cli import app
 from streams.runtime.tokens import Tokens
 from tests.support import postgres
-from tests.support.recovery import hours
+from tests.support.ledger import standing, total
+from tests.support.recovery import Deployment, hours
 from tests.support.system import ROOT, eventually, free_port, require
-from tests.support.worker import send
 
 SECRETS = {"BASEPOINT_TOKEN": "fleet-0123456789abcdef", "POSTGRES_PASSWORD": postgres.PASSWORD, "GRAFANA_PASSWORD": "g"}
 REAL, SIMULATED = ("worker", "ledger", "console"), ("feed", "simulated-worker", "simulated-console")
@@ -185,8 +184,8 @@ def test_run_as_processes_the_services_become_healthy_and_only_real_input_reache
                 return json.load(response)
 
         eventually(lambda: api("8081", "fleet")["net_cents"], pause=0.5)
-        send(broker, hours(0, 1, ["REAL"]).messages())
-        ledger = stack.enter_context(Ledger(database))
-        eventually(lambda: list(ledger.latest(charge="energy_imbalance")), pause=0.5)
+        (real := Deployment(broker, tmp_path)).send(hours(0, 1, ["REAL"]))
+        expected = real.expected()
+        eventually(lambda: (standing(database), total(database)) == expected, pause=0.5)
         assert {each["line"]["resource"] for each in api("8080", "postings?limit=1000")["postings"]} == {"REAL"}
         assert [process.poll() for process in processes] == [None] * len(OURS)
