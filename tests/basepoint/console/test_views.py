@@ -62,7 +62,8 @@ async def from_folder(case, request):
 
 @asynccontextmanager
 async def from_ledger(case, request):
-    assert command("settle", case, "--ledger", ledger := case.with_name("ledger.db")).status == 0
+    ledger = case.with_name("ledger.db")
+    assert command("settle", case, "--ledger", ledger).status == 0
     async with served("console", f"--ledger={ledger}") as console:
         yield console
 
