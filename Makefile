@@ -34,7 +34,13 @@ chaos: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python ops/bench/settlement.py
+	$(BIN)/python ops/bench/ledger.py
+	$(BIN)/python ops/bench/doubt_cost.py
+	$(BIN)/python ops/bench/console.py
+	$(BIN)/python ops/bench/mitigation.py
+	$(BIN)/python ops/bench/capacity.py
 	$(BIN)/python ops/bench/dispatch.py
+	$(BIN)/python ops/bench/commitment.py
 
 # The oldest release of each dependency that pyproject.toml allows must run the demo and some quick tests.
 lowest: $(INSTALLED)

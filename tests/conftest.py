@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from streams.kafka.broker import Broker
 from tests.support.kafka import KafkaNode
 
+pytest.register_assert_rewrite("tests.chaos.stack", "tests.support.recovery", "tests.support.worker")
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )

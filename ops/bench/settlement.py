@@ -14,9 +14,24 @@ import endurance
 import files
 import harness
 import latency
+import line_bytes
 import throughput
+import topic_age
 
-ROWS = ("day", "regulating", "days", "samples", "frames", "frameworks", "latency", "latency10", "large", "week")
+ROWS = (
+    "day",
+    "regulating",
+    "days",
+    "samples",
+    "frames",
+    "frameworks",
+    "latency",
+    "latency10",
+    "large",
+    "week",
+    "bytes",
+    "age",
+)
 
 
 def main() -> None:
@@ -49,6 +64,8 @@ def main() -> None:
             "latency10": lambda address: latency.latency(address, hours or 9, 10, 400),
             "large": lambda address: latency.large_fleet(address, hours or 2, 30),
             "week": lambda address: endurance.week(address, rounds),
+            "bytes": lambda address: line_bytes.line_bytes(address, hours or 6),
+            "age": lambda address: asyncio.to_thread(topic_age.topic_age, address),
         }
         for row in [row for row in on_files if row in options.only]:
             on_files[row]()

@@ -1,12 +1,10 @@
 """Whether the topics' age slows a resettlement of one hour, or the console's start: 30 days against one.
 
 The fleet is a few of the reference fleet's simulated resources, with one day repeated.
-As a command: topic_age.py BROKER [RESOURCES] [DAYS]
 """
 
 import asyncio
 import resource
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -84,7 +82,7 @@ def seconds_of_command(*arguments: str) -> tuple[float, float]:
     return timed(*BASEPOINT, *arguments).seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def main(address: str, resources: int = 5, days: int = 30) -> None:
+def topic_age(address: str, resources: int = 20, days: int = 30) -> None:
     brokers = {age: fresh(address) for age in (days, 1)}
     times: dict[tuple[str, int], list[tuple[float, float]]] = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -107,7 +105,3 @@ def main(address: str, resources: int = 5, days: int = 30) -> None:
         for column, clock in enumerate(("wall clock", "processor")):
             old, young = ([each[column] for each in times[measure, age]] for age in brokers)
             ratio_row(f"{measure}, {days} days against one, {clock}", old, young, ".2f", " s", high=2)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))

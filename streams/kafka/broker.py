@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.conn import create_conn, get_ip_port_afi
 from aiokafka.errors import (
@@ -58,6 +58,22 @@ async def _close(client: Any) -> None:
             await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
     except asyncio.CancelledError:
         await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
+
+
+class _Consumer(AIOKafkaConsumer):  # type: ignore[misc]
+    """Asks for the leaders of all the partitions at once. aiokafka learns one topic's at a time, 100 ms apart."""
+
+    async def end_offsets(self, partitions: list[TopicPartition]) -> Any:
+        await self._find_leaders(partitions)
+        return await super().end_offsets(partitions)
+
+    async def beginning_offsets(self, partitions: list[TopicPartition]) -> Any:
+        await self._find_leaders(partitions)
+        return await super().beginning_offsets(partitions)
+
+    async def _find_leaders(self, partitions: list[TopicPartition]) -> None:
+        if unknown := {at.topic for at in partitions if self._client.cluster.leader_for_partition(at) is None}:
+            await asyncio.gather(*map(self._client.add_topic, unknown))
 
 
 @dataclass(frozen=True)
@@ -154,7 +170,7 @@ class Broker:
     def consumer(self, **options: Any) -> Any:
         """A consumer, for `async with`. It sees committed messages only, and commits no offsets by itself."""
         defaults = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
-        return self._connected(AIOKafkaConsumer, defaults | options)
+        return self._connected(_Consumer, defaults | options)
 
     def producer(self, **options: Any) -> Any:
         """An idempotent producer, for `async with`."""

@@ -70,7 +70,8 @@ class Screener:
             except UnusableError as fault:
                 self._unreadable.inc()
                 where = f"{record.topic}, partition {record.partition}, offset {record.offset}"
-                log.warning("%s is not screened: %s", where, fault.detail)
+                # The detail may quote the bid, which is protected. A worker puts it on the rejects topic.
+                log.warning("%s is not screened: %s", where, fault.reason)
         return screen_bids(self._inputs, bids, self._levels)
 
     def count(self, screens: Sequence[BidScreen]) -> None:
