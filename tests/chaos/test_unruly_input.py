@@ -30,7 +30,10 @@ def test_prices_a_day_ahead_of_telemetry_and_messages_dated_years_ahead(stack):
     stack.worker("--horizon-hours=2")
     send(stack.broker, strays + prices)
     settled(stack.broker)
-    stack.feed_rest()
+    # Telemetry moves the horizon. Sent with the rest, a day of it could arrive first, and make the rest truly late.
+    send(stack.broker, [message for message in stack.day.messages if message.topic not in ("telemetry", "clock")])
+    send(stack.broker, of_topic(stack.day.messages, "telemetry"))
+    send(stack.broker, of_topic(stack.day.messages, "clock"))
     stack.assert_ledger_equals_settle()
     assert {(reject.reason, "2099" in reject.detail) for reject in rejects(stack.broker)} == {("far_future", True)}
 
