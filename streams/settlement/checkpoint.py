@@ -99,6 +99,7 @@ class StateLog:
         self._pieces: list[bytes] = []
         self._last: ConsumerRecord | None = None
         self._first_offset: int | None = None
+        self._has_appended = False
         self._end = self._newest = self._trimmed = LogPosition(0, 0)
 
     def read(self, record: ConsumerRecord) -> None:
@@ -169,12 +170,16 @@ class StateLog:
         return [*records, (CHECKPOINT_KEY, checkpoint.model_dump_json().encode(), headers)]
 
     def appended(self, first_offset: int, records: list[Record]) -> None:
+        self._has_appended = True
         self._newest = LogPosition(first_offset, self._end.bytes_before)
         self._starts |= dict.fromkeys(self._restarted_tables, self._newest)
         self._end = LogPosition(first_offset + len(records), self._end.bytes_before + sum(len(r[1]) for r in records))
 
     def deletable_before(self) -> int | None:
         """The offset before which a restore needs nothing, or None if too little would be freed to be worth it."""
+        if not self._has_appended:
+            # The restored checkpoint may say that it needs an earlier offset than its tables do.
+            return None
         tail = min(self._starts.values(), default=self._newest)
         gained = LogPosition(tail.offset - self._trimmed.offset, tail.bytes_before - self._trimmed.bytes_before)
         if gained.offset < SLACK_RECORDS // 10 and gained.bytes_before < SLACK_BYTES // 4:

@@ -259,7 +259,12 @@ def _delete_topic(broker, name):
 def _rebuild(series):
     """It must find nothing to correct, or it would hide what earlier faults did."""
     time.sleep(SESSION_SECONDS + 1)
-    result = command("rebuild", *flags(series.broker), HORIZON, f"--ledger={series.stack.database}")
+    for _ in range(30):
+        result = command("rebuild", *flags(series.broker), HORIZON, f"--ledger={series.stack.database}")
+        # A worker that was killed while it joined stays in the group for longer than a session.
+        if "stop the workers first" not in result.err:
+            break
+        time.sleep(2)
     assert result.status == 0, result.err
     assert not re.search(r"settled again: [1-9]", result.err), result.out + result.err
     series.services.restart_stopped()

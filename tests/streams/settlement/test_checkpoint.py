@@ -84,3 +84,20 @@ def test_a_log_whose_oldest_records_have_expired_is_refused():
         log += [stored_record(offset, *record) for offset, record in enumerate(records, len(log))]
     with pytest.raises(TopicsError, match=r"starts at offset 2, but its state begins at 0.*basepoint rebuild"):
         restored(log[2:])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_worker_that_restores_and_trims_but_never_commits_leaves_a_log_that_opens(seed, monkeypatch):
+    monkeypatch.setattr(checkpoint, "SLACK_RECORDS", 20)
+    engine, state = restored(log := [])
+    for _, batch in moments(by_hour(random_market(seed, hours=4).take())):
+        engine.add(batch)
+        engine.settle()
+        engine.forget()
+        records, first = state.records(checkpoint_of(engine, partitions=1)), log[-1].offset + 2 if log else 0
+        log += [stored_record(first + n, *record) for n, record in enumerate(records)]
+        state.appended(first, records)
+        offset = restored(log)[1].deletable_before() or 0
+        assert (
+            restored([record for record in log if record.offset >= offset])[0].windows.keys() <= engine.windows.keys()
+        )
