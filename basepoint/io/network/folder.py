@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import pairwise
@@ -18,6 +18,7 @@ from basepoint.io.tabular.columns import spellings
 from basepoint.io.tabular.delimited import read_toml_text
 from basepoint.io.tabular.mapping.rules import PASSED_OVER, FolderMapping
 from basepoint.io.tabular.message_file import MessageFile
+from basepoint.io.tabular.names import first_spelling, known_spelling
 from basepoint.io.tabular.problems import ProblemReport
 from basepoint.io.tabular.sheet import Sheet, fold
 from basepoint.io.tabular.sources import Source, find_sources
@@ -47,6 +48,7 @@ _MARKET_FILES = (
     "start_ups",
     "energy_bids",
 )
+_READ_FIRST = {"buses": 0, "units": 1}
 FILE_NAMES = {fold(name): name for name in FILE_SCHEMAS} | {"loads": "load", "behaviors": "behaviours"}
 
 
@@ -78,8 +80,12 @@ def read_parameters(path: Path) -> list[ParameterValue]:
     ]
 
 
+def _stem(source: Source) -> str:
+    return fold(source.name.rpartition("/")[2].partition(".")[0])
+
+
 def _sheets(source: Source, mapping: FolderMapping, report: ProblemReport) -> Iterator[tuple[MessageFile, Sheet]]:
-    stem = fold(source.name.rpartition("/")[2].partition(".")[0])
+    stem = _stem(source)
     table = mapping.rule_for(source.name).table
     if table == PASSED_OVER:
         return
@@ -102,13 +108,23 @@ def _block_key(row: _Row, seen: Counter[str], report: ProblemReport) -> tuple[st
     return text, seen[text]
 
 
+def _spellings(file: str, found: dict[str, dict[tuple[Any, ...], _Row]]) -> dict[str, Callable[[str], str]]:
+    """By column: a unit or bus is spelt as in the file that defines it."""
+    units, buses = ([key[0] for key in found[name]] for name in ("units", "buses"))
+    spell = dict.fromkeys(("bus", "from_bus", "to_bus"), known_spelling("bus", buses)) if file != "buses" else {}
+    return spell | ({"resource": known_spelling("unit", units)} if file in _BY_UNIT else {})
+
+
 def _read_rows(sources: list[Source], mapping: FolderMapping, report: ProblemReport) -> dict[str, list[_Row]]:
     found: dict[str, dict[tuple[Any, ...], _Row]] = {name: {} for name in FILE_SCHEMAS}
-    for source in sources:
+    participant = first_spelling()
+    for source in sorted(sources, key=lambda source: _READ_FIRST.get(_stem(source), len(_READ_FIRST))):
         with report.gathering():
             for schema, sheet in _sheets(source, mapping, report):
                 blocks: Counter[str] = Counter()
-                for number, cells in schema.rows(sheet, report):
+                for number, cells in schema.rows(
+                    sheet, report, participant=participant, **_spellings(schema.name, found)
+                ):
                     if schema.name == "load" and "mw" not in cells:
                         report.warn(f"{sheet.name}: some rows have no load, and are bridged by the rows around them")
                         continue

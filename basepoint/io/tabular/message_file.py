@@ -64,11 +64,17 @@ class MessageFile:
     def fields(self) -> dict[str, Field]:
         return {name: file_column(name, spec) for name, spec in field_specs(self.model).items()}
 
-    def rows(self, sheet: Sheet, report: ProblemReport) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Each row's number and its filled cells, ready for the model's `model_validate`."""
+    def rows(
+        self, sheet: Sheet, report: ProblemReport, **cleaners: Callable[[str], str]
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each row's number and its filled cells, ready for `model_validate`. `cleaners` spell the names in columns."""
+        fields = {
+            name: replace(each, clean=cleaners[name]) if name in cleaners else each
+            for name, each in self.fields.items()
+        }
         series = tuple(name for name in self.identity if self.fields[name].content == "text")
         rank = next((name for name in self.identity if self.fields[name].content == "number"), None)
-        reader = TableReader(sheet, self.fields, report, series=series, rank=rank, quiet=self.quiet)
+        reader = TableReader(sheet, fields, report, series=series, rank=rank, quiet=self.quiet)
         for block in reader:
             columns: dict[str, list[Any]] = {}
             for name, field in self.fields.items():

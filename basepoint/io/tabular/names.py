@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
 
+from basepoint.io.tabular.conventions.summary_rows import is_only_total
 from basepoint.io.tabular.sheet import fold
 from schemas import limits
 from schemas.fields import unknown
@@ -47,6 +48,21 @@ def first_spelling(known: Collection[str] = ()) -> Callable[[str], str]:
     """Makes a function that spells a name as it was first seen, whatever its letter case and spaces."""
     seen = {_loosely(name): name for name in sorted(known)}
     return lambda text: text if text in known else seen.setdefault(_loosely(checked_name(text)), text)
+
+
+def known_spelling(what: str, known: Collection[str]) -> Callable[[str], str]:
+    """Makes a function that spells a name as a known one. It leaves any other as it is, but refuses a total's label."""
+    find = one_of(what, known)
+
+    def spell(text: str) -> str:
+        try:
+            return find(text)
+        except ValueError:
+            if known and is_only_total(text):
+                raise
+            return checked_name(text)
+
+    return spell
 
 
 def checked_name(text: str) -> str:

@@ -1,5 +1,6 @@
 import pytest
 
+from basepoint.io.network.folder import read_folder
 from schemas.errors import InputError
 from tests.support.dispatch import command, csv_rows
 
@@ -86,3 +87,15 @@ def test_a_unit_whose_offers_begin_late_is_out_and_the_user_is_told(tmp_path, ca
     out = dispatched(tmp_path, {"offers.csv": FILES["offers.csv"].replace("HYDRO,2025-07-15", "HYDRO,2025-07-16")})
     assert out["base_points"][0]["base_point_mw"] == "0.000"
     assert "units.csv, row 2: HYDRO has no offer before 2025-07-16" in capsys.readouterr().err
+
+
+def test_names_are_matched_whatever_their_case_and_a_total_row_is_passed_over(tmp_path):
+    (tmp_path / "plain").mkdir()
+    changes = {
+        "branches.csv": FILES["branches.csv"].replace("west,city", "West,CITY"),
+        "units.csv": FILES["units.csv"].replace("STEAM,P,city", "STEAM,p,City"),
+        "offers.csv": FILES["offers.csv"].replace("HYDRO", "Hydro"),
+        "start_ups.csv": "resource,hours_off,cost\nsteam,0,10\nTotal,0,10\n",
+    }
+    assert dispatched(tmp_path, changes) == dispatched(tmp_path / "plain")
+    assert {unit.participant for unit in read_folder(tmp_path).market.units.messages()} == {"P"}
