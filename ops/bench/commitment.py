@@ -21,7 +21,7 @@ from typing import Any
 import harness
 from commitment_checker import problems
 
-DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", harness.ROOT.parent / "shared")) / "data/unit_commitment"
+DATA = harness.DATA / "unit_commitment"
 GAP = 0.01
 TARGET = 5
 PINS = "commitment-peers.txt"

@@ -22,7 +22,7 @@ from urllib.parse import urlencode
 from urllib.request import urlopen
 
 import fleet
-from harness import BASEPOINT, ROOT, row, spread
+from harness import BASEPOINT, ROOT, figure, row, spread
 from ledger import cost_of, repeat_day, write_fleet
 from playwright.async_api import async_playwright
 
@@ -102,12 +102,18 @@ async def _measure(address: str, days: int) -> None:
         await page.goto(address)
         await page.locator("main:not([aria-busy])").wait_for()
         first = time.perf_counter() - began
-        row("The first page, with an empty browser cache and the chart library", f"{first:.2f} s", "", "", "", True)
+        figure("The first page, with an empty browser cache and the chart library", f"{first:.2f} s")
         for number in range(_ROUNDS):
             for view, path in _views(days, number).items():
                 times.setdefault(view, []).append(await page.evaluate(_FOLLOW_LINK, path))
                 if await page.locator("#refusal, #banner:not([hidden])").count():
                     sys.exit(f"{path} was not shown: {await page.locator('body').inner_text()}")
+        month = f"{address}/api/v1/losses?from={eastern(fleet.START).date()}"
+        while (losses := await (await page.request.get(month)).json())["updating"]:
+            await asyncio.sleep(1)
+        if losses["failed_days"] or losses["uncovered_hours"]:
+            sys.exit("the money lost could not be worked out for the whole month")
+        figure("Until the whole month's money lost is worked out", f"{time.perf_counter() - began:.0f} s")
         await browser.close()
     for view, seconds in times.items():
         row(view, f"{spread(seconds, '.2f')} s", "", "", "1 s", statistics.median(seconds) <= 1)

@@ -5,7 +5,6 @@ Exit status 1: a price differs by a cent or more, or a run is under ten times as
 
 import csv
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from typing import Any, TypeAlias
 import harness
 import numpy as np
 from dispatch_new_york import TARGETS_MW, make_folder, market, network
+from harness import DATA
 
 from basepoint.io.network.folder import read_folder
 from basepoint.io.network.matpower import read_matpower
@@ -27,7 +27,6 @@ from processors.optimization.network import ZONE_ORDER, Network
 from schemas.dispatch import Load, MarketMessage, Requirement
 from schemas.market_time import HOUR, INTERVAL, iso, parse_instant
 
-DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", harness.ROOT.parent / "shared")) / "data"
 TARGET = 10
 REPEATS = 3
 START = parse_instant("2019-05-29T16:00")

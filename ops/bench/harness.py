@@ -20,6 +20,8 @@ from streams.settlement.progress import wait_for_workers
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
+DATA = Path(os.environ.get("BASEPOINT_TEST_DATA", ROOT.parent / "shared")) / "data"
+"""The public data that the tests use too."""
 BASEPOINT = (sys.executable, "-m", "basepoint")
 PARTITIONS = DEFAULT_PARTITIONS
 

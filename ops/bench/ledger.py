@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import fleet
-from harness import BASEPOINT, row
+from harness import BASEPOINT, figure, row
 
 from basepoint import Ledger
 from basepoint.billing.ledger.posting import post_entries, standing_entries
@@ -133,7 +133,7 @@ def measure_month(day: Path, days: int) -> None:
     cost = cost_of("invoice", "close", "--until", until, "--ledger", day)
     met = cost.seconds <= 60 and cost.megabytes < 500
     row("Closing a month's invoice", str(cost), "", f"{count * days:,} lines", "60 s, under 500 MB", met)
-    row("That month's statement", str(cost_of("statement", "--ledger", day)), "", "", "", True)
+    figure("That month's statement", str(cost_of("statement", "--ledger", day)))
 
 
 def main() -> None:
@@ -158,7 +158,7 @@ def main() -> None:
         if not (day := options.day):
             write_fleet(day := work / "day", 1, fleet.RESOURCES, fleet.REGULATING)
         posted = cost_of("settle", day, "--ledger", work / "day.db")
-        row("A day with `settle --ledger`, against `settle`", str(posted), str(cost_of("settle", day)), "", "", True)
+        figure("A day with `settle --ledger`, against `settle`", str(posted), baseline=str(cost_of("settle", day)))
         if "month" in chosen:
             measure_month(Path(shutil.copy(work / "day.db", work / "month.db")), options.month_days)
         if "size" in chosen:

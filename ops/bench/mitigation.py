@@ -116,7 +116,8 @@ def fleet(folder: Path, out: Path, rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--masked", type=Path, metavar="ZIP", help="such as 20191201biddata_genbids_csv.zip")
+    month = next(harness.DATA.glob("nyiso/bids/*genbids*.zip"), None)
+    parser.add_argument("--masked", type=Path, metavar="ZIP", default=month, help="a month of NYISO's masked bids")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--write", type=Path, metavar="DIR", help="only save the simulated fleet")
     options = parser.parse_args()
