@@ -235,6 +235,7 @@ def posted_lines_deleted(series):
             await admin.delete_records({at: RecordsToDelete(end) for at, end in ends.items()})
 
     series.post()
+    series.stack.deleted_through = {name: seen[-1] for name, seen in series.stack.revisions().items()}
     asyncio.run(delete())
     series.stir()
     series.post()

@@ -47,6 +47,8 @@ class Stack(AbstractContextManager):
         self.broker, self.database, self.day = broker, database, day
         self.unsent = deque(day.moments)
         self._processes = []
+        self.deleted_through = {}
+        """For each line, the newest revision that the test itself has deleted from the topic."""
         send(broker, [])
 
     def worker(self, *options, crash_at=""):
@@ -85,25 +87,33 @@ class Stack(AbstractContextManager):
     def await_partitions(self, worker, count=PARTITIONS):
         eventually(lambda: self.partitions_of(worker) == count)
 
-    def assert_ledger_equals_settle(self):
-        """Returns the number of revisions."""
-        settled(self.broker)
+    def revisions(self):
+        """The numbers that the topic has for each line, in its order."""
         values = [record.value for record in records(self.broker, "settlements") if record.value is not None]
-        numbers, issued = defaultdict(list), [Line.model_validate_json(value) for value in values]
-        for line in issued:
+        numbers = defaultdict(list)
+        for line in map(Line.model_validate_json, values):
             numbers[line.id].append(line.revision)
-        assert {name: seen for name, seen in numbers.items() if seen != list(range(1, len(seen) + 1))} == {}
+        return numbers
+
+    def assert_ledger_equals_settle(self):
+        """Returns the number of revisions. The ledger must have all, and the topic all that the test has left it."""
+        settled(self.broker)
+        numbers = self.revisions()
+        for name, seen in numbers.items():
+            assert seen[0] in (1, self.deleted_through.get(name, 0) + 1), name
+            assert seen == list(range(seen[0], seen[-1] + 1)), name
+        issued = sum(seen[-1] for seen in numbers.values())
 
         result = run("ledger", *flags(self.broker), f"--ledger={self.database}", "--to-end")
         assert result.returncode == 0, result.stderr
         with Ledger(self.database) as ledger:
             assert standing(ledger.latest()) == self.day.expected
-            postings = ledger.postings(limit=len(issued) + 1)
-        assert len(postings) == len(issued)
+            postings = ledger.postings(limit=issued + 1)
+        assert len(postings) == issued
         assert sum(posting.change_cents for posting in postings) == sum(
             cents for _, cents, *_ in self.day.expected.values()
         )
-        return len(issued)
+        return issued
 
     def assert_audit_is_clean(self):
         start, end = (time.isoformat() for time in self.day.span)
