@@ -41,13 +41,15 @@ _ROUNDS = 3
 
 def _repeat_input(path: Path, days: int) -> None:
     with closing(sqlite3.connect(path)) as connection:
-        kept = connection.execute("SELECT hour_ms, name, packed FROM inputs WHERE hour_ms >= ?", [fleet.START])
+        # The first day's last samples reach into the second, and are replaced there.
+        query = "SELECT hour_ms, name, packed FROM inputs WHERE hour_ms >= ? AND hour_ms < ?"
+        kept = connection.execute(query, [fleet.START, fleet.START + DAY])
         for hour, name, packed in kept.fetchall():
             table = unpack_input(_SCHEMAS[name], packed, StringDictionary())
             for shift in range(DAY, days * DAY, DAY):
                 times = {column: table[column] + shift for column in ("time", "start") if column in table.columns}
                 moved = (hour + shift, name, pack_input(table.replace(**times)))
-                connection.execute("INSERT INTO inputs (hour_ms, name, packed) VALUES (?, ?, ?)", moved)
+                connection.execute("REPLACE INTO inputs (hour_ms, name, packed) VALUES (?, ?, ?)", moved)
         connection.commit()
 
 

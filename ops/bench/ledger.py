@@ -4,7 +4,6 @@ Times are CPU times of whole processes. At full size it needs about 12 GB of tem
 """
 
 import argparse
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -16,7 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import fleet
-from harness import BASEPOINT, figure, row
+from harness import BASEPOINT, figure, row, timed
 
 from basepoint import Ledger
 from basepoint.billing.ledger.posting import post_entries, standing_entries
@@ -40,13 +39,8 @@ class ProcessCost(NamedTuple):
 
 def cost_of(*arguments: Any) -> ProcessCost:
     """Of a command that must succeed."""
-    command = [*BASEPOINT, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        said = process.stderr.read().decode() if process.stderr else ""
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed:\n{said}")
-    return ProcessCost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    usage = timed(*BASEPOINT, *map(str, arguments))
+    return ProcessCost(usage.cpu_seconds, usage.peak_bytes / (1 << 20))
 
 
 def write_fleet(folder: Path, days: int, resources: int, regulating: int) -> None:
