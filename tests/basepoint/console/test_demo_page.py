@@ -4,6 +4,7 @@ import asyncio
 
 from playwright.async_api import expect
 
+from schemas.market_time import parse_instant
 from tests.support.console import figure, served, until
 
 
@@ -28,6 +29,11 @@ async def test_when_the_day_is_over_the_trip_comes_first_and_missed_agc_can_be_s
         await expect(page.locator("#chart .textpoint").first).to_have_text("1")
         assert min(await trace(page, "Day-ahead")) > 100
         assert min(await trace(page, "Actual")) == 0
+        await page.goto(f"{console.url}/resource?name=CC_2&hours=day")
+        await expect(page.locator("#chart")).to_contain_text("Actual")
+        drawn = await page.evaluate("chart.data.filter(trace => trace.name === 'Actual').map(t => [t.x, t.y])[0]")
+        tripped = range(parse_instant("2025-07-15T14:25"), parse_instant("2025-07-15T15:55"))
+        assert {mw for at, mw in zip(*drawn, strict=True) if int(at) in tripped} == {0}
 
         await page.goto(f"{console.url}/resource?name=STEAM_1&hours=3&until=2025-07-15T10:00")
         await expect(page.locator("#signals h2")).to_contain_text("failed checks")

@@ -35,12 +35,12 @@ function ticks([from, to], midnight, most) {
   return { tickvals: values, ticktext: values.map((at) => (isDated(at) ? shortDate(at) : time(at))) };
 }
 
-// Of more segments than there are pixels, the lowest and highest of each few. Zooming in shows them all.
+// Of more segments than there are pixels, the lowest and highest in each short stretch of time. Zooming in shows them all.
 function thinned(segments) {
   if (segments.length <= MOST_STEPS) return segments;
-  const [size, kept] = [Math.ceil((2 * segments.length) / MOST_STEPS), []];
+  const [stretch, kept] = [(2 * (segments.at(-1)[1] - segments[0][0])) / MOST_STEPS, []];
   for (let first = 0, last = 0; first < segments.length; first = last) {
-    do last += 1; while (last < first + size && segments[last]?.[0] === segments[last - 1][1]);
+    do last += 1; while (segments[last]?.[0] === segments[last - 1][1] && segments[last][1] <= segments[first][0] + stretch);
     const values = segments.slice(first, last).map((segment) => segment[2]);
     const [a, b] = [Math.min(...values), Math.max(...values)].sort((x, y) => values.indexOf(x) - values.indexOf(y));
     const [start, end] = [segments[first][0], segments[last - 1][1]];
