@@ -58,7 +58,7 @@ class SavedAgc(BaseModel):
 
     def state(self, positions: list[int], units: int) -> AgcState:
         """`positions` says where each saved unit is now."""
-        by_unit = {name: np.zeros(units) for name in self.by_unit}
+        by_unit: dict[str, Any] = {name: np.zeros(units) for name in self.by_unit}
         for name, values in self.by_unit.items():
             by_unit[name][positions[: len(values)]] = np.array(values, float)
         offsets = by_unit.pop("offsets_mw")

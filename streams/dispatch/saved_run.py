@@ -31,7 +31,8 @@ def saved_run(run: Run) -> str:
         if isinstance(value := getattr(part, field.name), np.ndarray)
     }
     rest = {"start": case.start, "points": list(case.points), "cost": run.cost, "binding": run.binding}
-    np.savez_compressed(file := BytesIO(), **arrays, **{"case.load_mw": case.load_mw, "case.rest": json.dumps(rest)})
+    arrays |= {"case.load_mw": case.load_mw, "case.rest": json.dumps(rest)}
+    np.savez_compressed(file := BytesIO(), **arrays)
     return b64encode(file.getvalue()).decode()
 
 
