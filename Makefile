@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	@$(BIN)/basepoint demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

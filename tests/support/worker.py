@@ -101,10 +101,12 @@ def settled(broker):
 
 
 def records(broker, topic, partitions=PARTITIONS):
+    """One partition after another. They would otherwise come in the order in which their fetches end."""
+
     async def work():
         return [record async for batch in read_topic(broker, topic, range(partitions)) for record in batch]
 
-    return asyncio.run(work())
+    return sorted(asyncio.run(work()), key=lambda record: record.partition)
 
 
 def revisions(broker):
