@@ -47,7 +47,7 @@ lowest: $(INSTALLED)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable .
 	$(BIN)/uv pip install --quiet --python .venv-lowest --constraint constraints.txt \
-		hypothesis pytest pytest-asyncio pytest-timeout
+		hypothesis playwright pytest pytest-asyncio pytest-timeout
 	.venv-lowest/bin/basepoint demo
 	.venv-lowest/bin/pytest -q $(LOWEST_TESTS)
 
