@@ -28,8 +28,9 @@ class AgcState:
 class LiveAgc:
     """Makes each tick's signals from the readings taken before that tick. No tick is sent twice."""
 
-    def __init__(self, market: Market, state: AgcState | None = None) -> None:
-        self._market, self.state = market, state
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self.state: AgcState | None = None
         self._load_names, self.load_meters = StringDictionary(), Readings()
 
     def loads(self) -> dict[str, int]:
